@@ -1,0 +1,1 @@
+"""The mathematics of demand, timetables and blocks. Knows no file, no GTFS and no Dagster."""

@@ -1,0 +1,1 @@
+"""Chains trips into least-cost vehicle blocks."""

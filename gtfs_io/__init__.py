@@ -1,0 +1,1 @@
+"""Everything that knows a transit file format: reading, matching, rewriting and validating."""

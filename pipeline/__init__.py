@@ -1,0 +1,1 @@
+"""Settings, Dagster assets, reports, publishing and the command line."""
