@@ -1,0 +1,137 @@
+"""stop_times.txt and frequencies.txt as numbers: one row for each bus at each stop."""
+
+import numpy as np
+import pandas as pd
+
+from gtfs_io.feed import Feed
+from gtfs_io.findings import Code, Finding, InputError
+from gtfs_io.geo import straight_km
+from gtfs_io.times import to_seconds, to_times
+
+FEED_BAD_VALUE = Code(
+    "feed_bad_value", "error", "A value that planning needs cannot be read, or refers to nothing.",
+    "Correct the value in the feed.",
+)  # fmt: skip
+TRIPS_NOT_PLANNED = Code(
+    "trips_not_planned", "warning", "Some bus trips have no fixed times to plan with. They are published as they are.",
+    "Nothing, for flexible trips. Give any other trip two stops or more, with times at the first and the last.",
+)  # fmt: skip
+
+_COLUMNS = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time", "start_pickup_drop_off_window")
+
+
+def refuse(bad: pd.Series, table: pd.DataFrame, file: str, column: str, fault: str, cure: str) -> None:
+    """Stop at the first row where `bad` holds, and say how many more there are."""
+    if bad.any():
+        row, others = bad.index[bad.to_numpy()].min(), int(bad.sum()) - 1
+        message = f"{table.at[row, column]!r} {fault}" + (f" (and {others:,} more rows)." if others else ".")
+        raise InputError(FEED_BAD_VALUE.found(message, file=file, row=row, column=column, cure=cure))
+
+
+def times_in(table: pd.DataFrame, file: str, column: str, *, required: bool = False) -> np.ndarray:
+    seconds = to_seconds(table[column])
+    unreadable = (table[column].ne("") | required) & np.isnan(seconds)
+    refuse(unreadable, table, file, column, "is not a time", "Write times as HH:MM:SS.")
+    return seconds
+
+
+def read_calls(feed: Feed, trip_ids: pd.Series, stops: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """The calls of those trips that have fixed times, in order, with blank times interpolated by distance."""
+    file = "stop_times.txt"
+    rows = feed.table(file, _COLUMNS)
+    rows = rows[rows.trip_id.isin(trip_ids)]
+    whole = rows.stop_sequence.str.fullmatch("[0-9]{1,15}")
+    refuse(~whole, rows, file, "stop_sequence", "is not a whole number", "Number each trip's stops in rising order.")
+    arrival, departure = (times_in(rows, file, column) for column in ("arrival_time", "departure_time"))
+    calls = rows.assign(
+        stop_sequence=rows.stop_sequence.astype("int64"),
+        arrival=np.where(np.isnan(arrival), departure, arrival),
+        departure=np.where(np.isnan(departure), arrival, departure),
+    ).sort_values(["trip_id", "stop_sequence"], kind="stable")
+
+    calls, findings = _with_fixed_times(calls, trip_ids)
+    lat, lon = (calls.stop_id.map(stops[column]) for column in ("lat", "lon"))
+    unplaced = lat.isna() | lon.isna()
+    refuse(
+        unplaced, calls, file, "stop_id", "has no position", "Give it a row in stops.txt, with stop_lat and stop_lon."
+    )
+
+    position = calls.groupby("trip_id", sort=False).cumcount().to_numpy()
+    along = np.where(position == 0, 0, straight_km(lat.shift(), lon.shift(), lat, lon)).cumsum()
+    timed = calls.departure.notna().to_numpy()
+    ruler = along + np.arange(len(calls)) * 1e-6  # strictly rising, even where two stops share a place
+    between = np.interp(ruler, ruler[timed], calls.departure[timed]).round() if timed.any() else np.nan
+    return pd.DataFrame(
+        {
+            "trip_id": calls.trip_id,
+            "position": position,
+            "stop_sequence": calls.stop_sequence,
+            "stop_id": calls.stop_id,
+            "arrival": np.where(timed, calls.arrival, between).astype("int64"),
+            "departure": np.where(timed, calls.departure, between).astype("int64"),
+            "timed": timed,
+            "km": along - along[np.arange(len(calls)) - position],
+        }
+    ).reset_index(drop=True), findings
+
+
+def _with_fixed_times(calls: pd.DataFrame, trip_ids: pd.Series) -> tuple[pd.DataFrame, list[Finding]]:
+    first, last = calls.trip_id.ne(calls.trip_id.shift()), calls.trip_id.ne(calls.trip_id.shift(-1))
+    starts, ends = calls[first], calls[last]
+    reasons = {
+        "are flexible": calls.trip_id[calls.start_pickup_drop_off_window != ""],
+        "have fewer than two stops": trip_ids[~trip_ids.isin(calls.trip_id[~first].unique())],
+        "have no time at their first or last stop": calls.trip_id[(first | last) & calls.departure.isna()],
+        "end before they start": ends.trip_id[ends.arrival.to_numpy() < starts.departure.to_numpy()],
+    }
+    left_out: set[str] = set()
+    findings = []
+    for reason, ids in reasons.items():
+        if new := set(ids) - left_out:
+            message = f"{len(new):,} trips, such as {min(new)}, {reason}, and are not planned."
+            findings.append(TRIPS_NOT_PLANNED.found(message, file="stop_times.txt"))
+            left_out |= new
+    return calls[~calls.trip_id.isin(left_out)], findings
+
+
+def frequency_runs(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
+    """One row for each departure that frequencies.txt gives these trips: `feed_trip_id`, `trip_id`, `departure`."""
+    file = "frequencies.txt"
+    bands = feed.table(file, ("trip_id", "start_time", "end_time", "headway_secs"))
+    bands = bands[bands.trip_id.isin(trip_ids)]
+    start, end = (times_in(bands, file, column, required=True) for column in ("start_time", "end_time"))
+    positive = bands.headway_secs.str.fullmatch("0*[1-9][0-9]{0,8}")
+    refuse(~positive, bands, file, "headway_secs", "is not a headway", "Write the seconds between departures.")
+    headway = bands.headway_secs.astype("int64").to_numpy()
+    count = np.ceil((end - start) / headway).clip(min=0).astype(int)
+    band = np.repeat(np.arange(len(bands)), count)
+    departure = start[band] + headway[band] * (np.arange(len(band)) - np.repeat(count.cumsum() - count, count))
+    runs = pd.DataFrame({"feed_trip_id": bands.trip_id.array[band], "departure": departure.astype("int64")})
+    runs = runs.drop_duplicates(ignore_index=True)
+    stamp = pd.Series(to_times(runs.departure), dtype="str").str.replace(":", "")
+    return runs.assign(
+        trip_id=unused_ids(runs.feed_trip_id + "_" + stamp, feed.table("trips.txt", ("trip_id",)).trip_id)
+    )
+
+
+def unused_ids(wanted: pd.Series, taken: pd.Series) -> pd.Series:
+    """The wanted ids, with a number added to any that is taken or wanted twice."""
+    ids, attempt = wanted, 1
+    while (clash := ids.isin(taken) | ids.duplicated()).any():
+        attempt += 1
+        ids = ids.mask(clash, wanted + f"_{attempt}")
+    return ids
+
+
+def copy_calls(calls: pd.DataFrame, copies: pd.DataFrame) -> pd.DataFrame:
+    """Calls for `copies` (`trip_id`, `source_trip_id`, `departure`): the source's, moved to that departure."""
+    starts = calls[calls.position == 0]
+    source = pd.Index(starts.trip_id).get_indexer(copies.source_trip_id)
+    first_row = np.flatnonzero(calls.position == 0)
+    length = np.diff(first_row, append=len(calls))[source]
+    copy = np.repeat(np.arange(len(copies)), length)
+    copied = calls.iloc[first_row[source][copy] + np.arange(len(copy)) - (length.cumsum() - length)[copy]]
+    move = (copies.departure.to_numpy() - starts.departure.to_numpy()[source])[copy]
+    return copied.assign(
+        trip_id=copies.trip_id.array[copy], arrival=copied.arrival + move, departure=copied.departure + move
+    ).reset_index(drop=True)

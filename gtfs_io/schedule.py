@@ -1,0 +1,141 @@
+"""The part of a feed that is planned: timed bus trips, their stop patterns and their day types."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gtfs_io.calls import copy_calls, frequency_runs, read_calls, refuse
+from gtfs_io.day_types import day_types_of, services_by_date
+from gtfs_io.feed import Feed
+from gtfs_io.findings import Code, Finding, InputError
+
+NOTHING_TO_PLAN = Code(
+    "nothing_to_plan", "error", "No timed trip of a planned route type runs on any date.",
+    "Check the feed's calendar, and list the route types to plan in the setting route_types.",
+)  # fmt: skip
+
+BUS_ROUTE_TYPES = (3, *range(700, 717))
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Today's service. Times are whole seconds of the service day.
+
+    trips: one row for each departure, frequencies expanded: `trip_id`, `feed_trip_id` (its row in trips.txt),
+        `route_id`, `direction_id` (as written), `direction` (derived where that is blank), `service_id`, `block_id`,
+        `pattern` (a number for each route, direction and list of stops), `first_stop`, `last_stop`, `departure`,
+        `arrival`, `km` (straight from stop to stop).
+    calls: each trip's stops, together and in order: `trip_id`, `position` (from 0), `stop_sequence`, `stop_id`,
+        `arrival`, `departure`, `timed` (false where the time is interpolated), `km` (from the first stop).
+    stops: by `stop_id`: `name`, `lat`, `lon`, `station`.
+    routes: by `route_id`: `name`, `long_name`, `route_type`, `agency_id`.
+    dates: each date's day type, by date (YYYYMMDD).
+    day_types: by name, busiest first: `services`, `kind` (weekday, saturday, sunday), `dates`, `first_date`, `trips`.
+    """
+
+    trips: pd.DataFrame
+    calls: pd.DataFrame
+    stops: pd.DataFrame
+    routes: pd.DataFrame
+    dates: pd.Series
+    day_types: pd.DataFrame
+    timezone: str
+    findings: tuple[Finding, ...] = ()
+
+    def on(self, day_type: str) -> pd.DataFrame:
+        """The trips of one day type."""
+        return self.trips[self.trips.service_id.isin(self.day_types.services[day_type])]
+
+
+def read_schedule(feed: Feed, route_types: Collection[int] = BUS_ROUTE_TYPES) -> Schedule:
+    stops, routes = _stops(feed), _routes(feed)
+    listed = feed.table("trips.txt", ("trip_id", "route_id", "direction_id", "service_id", "block_id"))
+    listed = listed[listed.route_id.map(routes.route_type).isin(route_types)]
+    if listed.empty:
+        present = ", ".join(f"{code:.0f}" for code in sorted(routes.route_type.dropna().unique()))
+        cure = f"To plan them as buses, set route_types = [{present}] in the settings."
+        raise InputError(NOTHING_TO_PLAN.found(f"The feed has no bus trips; its route types are {present}.", cure=cure))
+    listed = listed.drop_duplicates()
+    refuse(listed.trip_id.duplicated(), listed, "trips.txt", "trip_id", "is listed twice", "Give each trip its own id.")
+
+    active = services_by_date(feed, set(listed.service_id))
+    listed = listed[listed.service_id.isin(frozenset().union(*set(active.values())))]
+    calls, findings = read_calls(feed, listed.trip_id, stops)
+    if calls.empty:
+        raise InputError([NOTHING_TO_PLAN.found("No bus trip with fixed times runs on any date."), *findings])
+    trips, calls = _expanded(feed, _described(listed, calls, stops), calls)
+
+    planned = frozenset(trips.service_id)
+    active = {date: services & planned for date, services in active.items() if services & planned}
+    dates, day_types = day_types_of(active, trips.service_id.value_counts())
+    zones = feed.table("agency.txt", ("agency_timezone",)).agency_timezone
+    return Schedule(trips, calls, stops, routes, dates, day_types, next(filter(None, zones), "UTC"), tuple(findings))
+
+
+def _stops(feed: Feed) -> pd.DataFrame:
+    rows = feed.table("stops.txt", ("stop_id", "stop_name", "stop_lat", "stop_lon", "parent_station"))
+    rows = rows.drop_duplicates("stop_id").set_index("stop_id")
+    lat, lon = (pd.to_numeric(rows[column], errors="coerce").astype(float) for column in ("stop_lat", "stop_lon"))
+    return pd.DataFrame(
+        {
+            "name": rows.stop_name,
+            "lat": lat.where(lat.abs() <= 90),
+            "lon": lon.where(lon.abs() <= 180),
+            "station": rows.parent_station,
+        }
+    )
+
+
+def _routes(feed: Feed) -> pd.DataFrame:
+    rows = feed.table("routes.txt", ("route_id", "route_short_name", "route_long_name", "route_type", "agency_id"))
+    rows = rows.drop_duplicates("route_id").set_index("route_id", drop=False)
+    name = rows.route_short_name.where(rows.route_short_name != "", rows.route_long_name)
+    return pd.DataFrame(
+        {
+            "name": name.where(name != "", rows.route_id),
+            "long_name": rows.route_long_name,
+            "route_type": pd.to_numeric(rows.route_type, errors="coerce").astype(float),
+            "agency_id": rows.agency_id,
+        }
+    )
+
+
+def _described(listed: pd.DataFrame, calls: pd.DataFrame, stops: pd.DataFrame) -> pd.DataFrame:
+    """The listed trips, each with its ends, its pattern and its direction."""
+    calls = calls.assign(mark=pd.util.hash_pandas_object(calls[["position", "stop_id"]], index=False))
+    ends = calls.groupby("trip_id", sort=False).agg(
+        first_stop=("stop_id", "first"),
+        last_stop=("stop_id", "last"),
+        departure=("departure", "first"),
+        arrival=("arrival", "last"),
+        km=("km", "last"),
+        mark=("mark", "sum"),
+    )
+    trips = listed.join(ends, on="trip_id", how="inner").reset_index(drop=True)
+    trips["pattern"] = trips.groupby(["route_id", "direction_id", "mark"], sort=False).ngroup()
+    return trips.drop(columns="mark").assign(feed_trip_id=trips.trip_id, direction=_directions(trips, stops))
+
+
+def _directions(trips: pd.DataFrame, stops: pd.DataFrame) -> pd.Series:
+    """Where direction_id is blank: "a" for trips that head the way of the route's commonest pattern, else "b"."""
+    place = stops.lon * np.cos(np.radians(stops.lat.median())) + 1j * stops.lat
+    heading = place[trips.last_stop].to_numpy() - place[trips.first_stop].to_numpy()
+    commonest = trips.groupby("pattern").pattern.transform("size").groupby(trips.route_id).transform("idxmax")
+    same_way = (heading * heading[commonest].conj()).real >= 0
+    return trips.direction_id.where(trips.direction_id != "", np.where(same_way, "a", "b"))
+
+
+def _expanded(feed: Feed, trips: pd.DataFrame, calls: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    runs = frequency_runs(feed, trips.trip_id)
+    if runs.empty:
+        return trips, calls
+    copies = runs.merge(trips.drop(columns="trip_id"), on="feed_trip_id", suffixes=("", "_template"))
+    copies["arrival"] += copies.departure - copies.pop("departure_template")
+    copied = copy_calls(calls, copies.assign(source_trip_id=copies.feed_trip_id))
+    templates = runs.feed_trip_id.unique()
+    return (
+        pd.concat([trips[~trips.trip_id.isin(templates)], copies], ignore_index=True),
+        pd.concat([calls[~calls.trip_id.isin(templates)], copied], ignore_index=True),
+    )
