@@ -1,0 +1,70 @@
+"""Workbooks and Parquet files, whose typed cells are spelled out as a clean CSV file would have them."""
+
+import datetime as dt
+import io
+from collections.abc import Collection
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet
+from python_calamine import CalamineWorkbook
+
+from gtfs_io.findings import InputError
+from gtfs_io.limits import check_shape
+from gtfs_io.tabular.grid import Grid, rows_to_body, to_body
+from gtfs_io.tabular.header import HEADER_WITHIN_ROWS, find_header
+from gtfs_io.tabular.sources import UNREADABLE, Source
+from gtfs_io.times import clock, to_times
+
+
+def read_workbook(source: Source, known: Collection[str]) -> list[Grid]:
+    """One grid for each sheet that has cells."""
+    try:
+        with CalamineWorkbook.from_filelike(io.BytesIO(source.data)) as book:
+            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A damaged workbook can make the parser panic, which is no Exception.
+        raise InputError(UNREADABLE.found(f"The workbook cannot be read ({error}).", file=source.name)) from None
+    sheets = {name: cells for name, cells in sheets.items() if cells}
+    grids = []
+    for sheet, cells in sheets.items():
+        name = source.name if len(sheets) == 1 else f"{source.name}, sheet {sheet}"
+        check_shape(name, len(cells), len(cells[0]))
+        rows = [[_spelled(cell) for cell in row] for row in cells]
+        at, _ = find_header(rows[:HEADER_WITHIN_ROWS], known)
+        grids.append(Grid(name, rows[at], rows_to_body(rows[at:], at + 1).iloc[1:]))
+    return grids
+
+
+def _spelled(cell: object) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    if isinstance(cell, dt.timedelta):
+        return clock(cell.total_seconds(), seconds=True)
+    return str(cell)
+
+
+def read_parquet(source: Source) -> Grid:
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(source.data))
+        check_shape(source.name, file.metadata.num_rows, file.metadata.num_columns)
+        names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        table = file.read(names)
+        table.validate(full=True)
+        body = to_body([_castable(column) for column in table.columns], np.arange(len(table)) + 2)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(UNREADABLE.found(f"The Parquet file cannot be read ({error}).", file=source.name)) from None
+    return Grid(source.name, table.column_names, body)
+
+
+def _castable(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_duration(column.type):
+        return pa.chunked_array([to_times(column.to_numpy() / np.timedelta64(1, "s"))], pa.string())
+    if pa.types.is_floating(column.type):
+        # Ids that were stored as floats must not come out as 1.2345678901e+10.
+        whole = pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), 2.0**53))
+        rest = pc.if_else(pc.is_nan(column), "", column.cast(pa.string()))
+        return pc.if_else(whole, column.cast(pa.int64(), safe=False).cast(pa.string()), rest)
+    return column
