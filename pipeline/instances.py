@@ -3,6 +3,8 @@
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,7 @@ BAD_FILE = Code(
     "An instance is a folder with trips.csv, deadheads.csv and vehicles.csv; see docs/instances.md.",
 )
 BAD_VALUE = Code("instance_value", "error", "A value in a blocking instance cannot be used.", "Correct the value.")
+BAD_OUT = Code("instance_out", "error", "A solution has nowhere to go.", "Give --out a folder that you can write to.")
 
 SUMMARY_FORMAT = 1
 ROWS_SHOWN = 5  # of one fault in one column
@@ -94,7 +97,18 @@ def read_instance(folder: Path) -> BlockingProblem:
     )
 
 
-def write_solution(result: BlockingResult, folder: Path, method: str) -> dict[str, object]:
+def prepare_output(folder: Path) -> None:
+    """Makes the folder before the search starts, so that a wrong path does not cost its result."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            BAD_OUT.found(f"This folder cannot be written ({error.strerror}).", file=str(folder))
+        ) from error
+
+
+def write_solution(result: BlockingResult, folder: Path, method: str) -> dict[str, Any]:
     """Writes `blocks.csv` and `summary.json` for a one-day result, and returns the summary."""
     moves, day = result.moves, result.days.iloc[0]
     blocks = pd.DataFrame(
@@ -117,7 +131,6 @@ def write_solution(result: BlockingResult, folder: Path, method: str) -> dict[st
         "deadhead_km": round(float(day["deadhead_km"]), 2),
         "notes": list(result.notes),
     }
-    folder.mkdir(parents=True, exist_ok=True)
     blocks.to_csv(folder / "blocks.csv", index=False, lineterminator="\n")
     (folder / "summary.json").write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
     return summary
