@@ -1,0 +1,84 @@
+"""Estimates a line's demand, and its spread from day to day, from a sample of counted trips."""
+
+import numpy as np
+
+from engines.demand.model import Demand, Sample
+from engines.demand.smoothing import BIN, Smoother, left_out_loads
+from engines.demand.spikes import find_spikes
+from engines.line import Line, gathering_times
+
+NEARBY = 5400  # seconds either side of a trip within which counts say something about it
+COUNTED_SHARE = 0.9  # of a trip's segments
+SPREAD_WIDTH = 120  # minutes; a variance needs more counts than a mean
+SPREAD_PRIOR = 10  # the line's own spread weighs as much as this many counts
+
+
+def estimate_demand(line: Line, sample: Sample, width: float, least_nearby: int = 2) -> Demand:
+    """Smooth the sample over `width` minutes. A trip with fewer than `least_nearby` counts around it is not counted."""
+    is_spike = find_spikes(sample)
+    usual = sample.only(~is_spike)
+    smoother = Smoother(usual)
+    start = int(np.nanmin(line.todays_passes) // 60 - 32) * 60
+    minutes = np.arange(start, np.nanmax(line.todays_passes) + 120, 60)
+    open_seconds = _seconds_in_service(line, minutes)
+    passing = line.passing(line.today())
+    spike = np.isin(line.departure, sample.departure[is_spike])
+
+    curves = []
+    for name in ("load", "ons"):
+        rate = smoother.ratio(getattr(usual, name), usual.headway, width)
+        rate = np.array([np.interp(minutes + 30, smoother.centres, row) for row in rate])
+        arriving = rate * open_seconds
+        for trip in np.flatnonzero(spike):
+            own = sample.only(is_spike & (sample.departure == line.departure[trip]))
+            _add_surge(arriving, rate, (passing[trip] - start) // 60 - 1, getattr(own, name), own.gap)
+        curves.append(np.pad(arriving.cumsum(axis=1), ((0, 0), (1, 0))).astype("float32"))
+
+    riders, boardings = curves
+    spread = _spread(usual, smoother, width, passing)
+    return Demand(start, riders, boardings, spread, _counted(line, sample, passing, least_nearby), spike)
+
+
+def _seconds_in_service(line: Line, minutes: np.ndarray) -> np.ndarray:
+    """[point, minute]: nobody waits before the first bus is due, after the last, or in a long break."""
+    passes = line.todays_passes
+    gathering = gathering_times(passes)
+    edges = np.append(minutes, minutes[-1] + 60)
+    seconds = []
+    for times, lead in zip(passes.T, gathering.T, strict=True):
+        times, lead = times[np.isfinite(times)], lead[np.isfinite(times)]
+        so_far = np.column_stack([lead.cumsum() - lead, lead.cumsum()]).ravel()
+        seconds.append(np.diff(np.interp(edges, np.column_stack([times - lead, times]).ravel(), so_far)))
+    return np.array(seconds)
+
+
+def _add_surge(arriving: np.ndarray, rate: np.ndarray, minute: np.ndarray, seen: np.ndarray, gap: np.ndarray) -> None:
+    """Counts cannot say when a surge came, so it comes just before its bus: no earlier bus is credited with it."""
+    points = np.flatnonzero(np.isfinite(minute) & np.isfinite(seen).any(axis=0))
+    cell = points, minute[points].astype(int)
+    arriving[cell] += np.nanmean(seen[:, points] - rate[cell] * gap[:, points], axis=0).clip(min=0)
+
+
+def _spread(sample: Sample, smoother: Smoother, width: float, passing: np.ndarray) -> np.ndarray:
+    """For each trip, at its max load point: the error of loads predicted from other days, as a share of the load."""
+    expected = left_out_loads(sample, width)
+    variance, size = (sample.load - expected) ** 2 - expected, expected**2
+    overall = np.nansum(variance) / max(np.nansum(size), 1e-9)
+    local = smoother.ratio(variance, size, SPREAD_WIDTH)
+    share = len(sample) / 4 / (len(sample) / 4 + SPREAD_PRIOR)  # about a quarter of the day is near any one time
+    cell = np.arange(passing.shape[1]), (np.nan_to_num(passing) // BIN).clip(0, smoother.bins - 1).astype(int)
+    busiest = np.where(np.isnan(passing), -1, smoother.ratio(sample.load, sample.headway, width)[cell]).argmax(axis=1)
+    blended = share * local[cell][np.arange(len(passing)), busiest] + (1 - share) * overall
+    return np.sqrt(blended.clip(0, 1))
+
+
+def _counted(line: Line, sample: Sample, passing: np.ndarray, least_nearby: int) -> np.ndarray:
+    seen = np.sort(np.where(np.isfinite(sample.load), sample.time, np.inf), axis=0)
+    nearby = np.column_stack(
+        [
+            np.searchsorted(times, due + NEARBY, "right") - np.searchsorted(times, due - NEARBY)
+            for times, due in zip(seen.T, passing.T, strict=True)
+        ]
+    )
+    crosses = np.isfinite(passing) & line.is_segment
+    return ((nearby >= least_nearby) & crosses).sum(axis=1) >= COUNTED_SHARE * crosses.sum(axis=1)

@@ -1,0 +1,1 @@
+"""Timetables for a whole network, chosen together with its blocks."""

@@ -1,0 +1,1 @@
+"""Timetables for one line: the methods of Ceder (2011), and the exact one."""

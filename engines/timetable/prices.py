@@ -1,0 +1,117 @@
+"""Puts one price on a timetable: its buses, its riders' waiting and crowding, and its empty seats."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from engines.line import LONG_BREAK, Timetable
+from engines.timetable.problem import LineProblem, minute_of
+from engines.timetable.replay import Replay, replay
+
+BREACH = 1e6  # for breaking a scheduler's rule: done only where pinned trips or the first and last bus force it
+CLOCK_FACE = np.array([5, 6, 10, 12, 15, 20, 30, 60, 120]) * 60
+
+
+@dataclass(frozen=True, eq=False)
+class BusValues:
+    """What a bus is worth to the blocks, by place and time. A trip pays for the worth that it uses up.
+
+    worth[terminal, n] is that of a bus that costs `cost_per_day`, at `times[n]`; share[n] is how much of a day's cost
+    has been charged by then.
+    """
+
+    times: np.ndarray
+    worth: np.ndarray
+    share: np.ndarray
+    cost_per_day: float
+
+    def at(self, terminal: np.ndarray, time: np.ndarray) -> np.ndarray:
+        place = np.interp(time, self.times, np.arange(len(self.times))).clip(max=len(self.times) - 1.000001)
+        n = place.astype(int)
+        return self.worth[terminal, n] + (place - n) * (self.worth[terminal, n + 1] - self.worth[terminal, n])
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Weights on money, on a minute waited, on a rider above the desired load, and on a rider of misfit.
+
+    `seats` is a credit for each unit of desired load: with it, a sum stands in for the ratio of load discrepancy.
+    """
+
+    cost: float = 1.0
+    wait: float = 0.0
+    crowding: float = 0.0
+    misfit: float = 0.0
+    seats: float = 0.0
+    buses: BusValues | None = None
+
+
+def trip_costs(problem: LineProblem, source: np.ndarray, departure: np.ndarray, buses: BusValues | None) -> np.ndarray:
+    """[departure, vehicle]: the cost of driving the trip and, with `buses`, of taking a bus away from other work."""
+    line = problem.line
+    per_day, per_km, per_hour = np.array([(v.cost_per_day, v.cost_per_km, v.cost_per_hour) for v in problem.vehicles]).T
+    driving = np.outer(line.km[source], per_km) + np.outer(line.running[source] / 3600, per_hour)
+    if buses is None:
+        return driving
+    ready = departure + line.running[source] + line.layover[source]
+    used = buses.at(line.origin[source], departure) - buses.at(line.destination[source], ready)
+    share = np.interp(ready, buses.times, buses.share) - np.interp(departure, buses.times, buses.share)
+    return driving + used[:, None] + np.outer(share, per_day - buses.cost_per_day)
+
+
+def risk_margin(problem: LineProblem) -> float:
+    """How many standard deviations a load must stay below the desired one."""
+    return float(np.clip(ndtri(1 - problem.rules.crowding_risk), -1e6, 1e6))
+
+
+def rider_costs(problem: LineProblem, played: Replay, prices: Prices) -> np.ndarray:
+    """[departure, vehicle]: what the fit of the vehicle to the load costs."""
+    too_risky = (played.load + risk_margin(problem) * (played.deviation + 1e-3))[:, None] > played.desired
+    fit = prices.crowding * played.crowded + prices.misfit * played.misfit - prices.seats * played.desired
+    return fit + BREACH * too_risky
+
+
+def priced(
+    problem: LineProblem, timetable: Timetable, prices: Prices, *, resize: bool = True
+) -> tuple[Timetable, float]:
+    """The timetable, with `resize` on the vehicles that cost least, and its price."""
+    played = replay(problem, timetable)
+    costs = prices.cost * trip_costs(problem, timetable.source, timetable.departure, prices.buses)
+    costs = costs + rider_costs(problem, played, prices)
+    if resize:
+        timetable = replace(
+            timetable, vehicle=np.where(problem.may_run[timetable.source], costs, np.inf).argmin(axis=1)
+        )
+    own = costs[np.arange(len(timetable)), timetable.vehicle].sum()
+    return timetable, float(own + prices.wait * played.waited.sum() + BREACH * headway_breaches(problem, timetable))
+
+
+def anchors(problem: LineProblem, pattern: int) -> np.ndarray:
+    """Today's departures of a pattern that cannot move, and so cannot be asked to keep to the clock face."""
+    own = problem.line.pattern == pattern
+    departure = problem.line.departure[own]
+    gaps = np.diff(departure, prepend=-np.inf, append=np.inf)
+    at_long_gap = np.maximum(gaps[:-1], gaps[1:]) > problem.rules.max_headway[minute_of(departure)]
+    return departure[at_long_gap | problem.fixed[own]]
+
+
+def first_point(problem: LineProblem, pattern: int) -> int:
+    offsets = problem.line.offsets[np.argmax(problem.line.pattern == pattern)]
+    return int(np.nanargmin(np.where(problem.line.is_segment, offsets, np.nan)))
+
+
+def headway_breaches(problem: LineProblem, timetable: Timetable) -> int:
+    """Headways that are too short where a pattern starts, or that are off the clock face."""
+    line, rules, breaches = problem.line, problem.rules, 0
+    if rules.min_headway.any():
+        for point in {first_point(problem, pattern) for pattern in line.patterns}:
+            passes = np.sort(timetable.departure + line.offsets[timetable.source, point])
+            breaches += int((np.diff(passes) < rules.min_headway[minute_of(passes[1:])]).sum())
+    for pattern in line.patterns if rules.clock_face.any() else ():
+        departure = np.sort(timetable.departure[line.pattern[timetable.source] == pattern])
+        held = anchors(problem, pattern)
+        bound, headway = rules.clock_face[minute_of(departure)] & ~np.isin(departure, held), np.diff(departure)
+        on_face = np.isin(headway, CLOCK_FACE) & ((departure[1:] - held[0] // 60 * 60) % headway.clip(min=1) == 0)
+        breaches += int((bound[:-1] & bound[1:] & (headway <= LONG_BREAK) & ~on_face).sum())
+    return breaches

@@ -1,0 +1,79 @@
+"""Writes a plan back into the feed that it came from. Whatever was not planned comes out as it went in."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from gtfs_io.feed import Feed
+from gtfs_io.findings import Finding
+from gtfs_io.rewrite.naming import VERSION, name_blocks, name_trips
+from gtfs_io.rewrite.references import remap_references
+from gtfs_io.rewrite.services import Services
+from gtfs_io.rewrite.stop_times import rewrite_stop_times
+from gtfs_io.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class NewFeed:
+    """The rewritten feed, and the plan's runs with their published `trip_id`, `service_id` and `block_id`."""
+
+    feed: Feed
+    runs: pd.DataFrame
+    findings: tuple[Finding, ...] = ()
+
+
+def rewrite_feed(feed: Feed, schedule: Schedule, runs: pd.DataFrame, since: str = "") -> NewFeed:
+    """Replace the schedule's trips, from the date `since` on, with the plan's.
+
+    `runs` has one row for each trip on each day type: `day_type`, `source_trip_id` (today's trip that it is or
+    copies), `status` (kept, moved or new), `departure` and `block` (a number). Other columns are passed through.
+    """
+    runs = runs.assign(block_id=runs.block.map(name_blocks(feed, schedule, runs)))
+    services = Services(feed, schedule)
+    trips = name_trips(feed, schedule, runs, services, since)
+    runs = runs.merge(trips[[*VERSION, "trip_id", "service_id", "feed_trip_id"]], on=VERSION, how="left")
+
+    ordered = runs.sort_values(["day_type", "block", "departure"])
+    follows = ordered.assign(next_trip_id=ordered.groupby(["day_type", "block"]).trip_id.shift(-1))
+    follows = follows[["trip_id", "next_trip_id"]].dropna().drop_duplicates()
+    replaced = schedule.trips.feed_trip_id
+    tables, findings = remap_references(feed, replaced, trips, dict(zip(trips.trip_id, trips.dates, strict=True)))
+    tables |= services.tables()
+    tables["trips.txt"] = _trip_rows(feed, replaced, trips)
+    tables["stop_times.txt"] = rewrite_stop_times(feed, replaced, trips, follows)
+    if (expanded := feed.table("frequencies.txt", ("trip_id",)).trip_id.isin(replaced)).any():
+        tables["frequencies.txt"] = feed.raw("frequencies.txt")[~expanded]
+    return NewFeed(_with_version(feed.with_tables(tables)), runs, tuple(findings))
+
+
+def _trip_rows(feed: Feed, replaced: pd.Series, trips: pd.DataFrame) -> pd.DataFrame:
+    raw, old = feed.raw("trips.txt"), feed.table("trips.txt", ("trip_id", "service_id", "block_id"))
+    raw = raw if "block_id" in raw else raw.assign(block_id="")
+    row_of = old.reset_index(names="row").drop_duplicates("trip_id").set_index("trip_id").row
+    rows = row_of[trips.feed_trip_id].to_numpy()
+    new = raw.loc[rows]
+    for column in old.columns:
+        new[column] = new[column].where(
+            old.loc[rows, column].to_numpy() == trips[column].to_numpy(), trips[column].to_numpy()
+        )
+    if "trip_short_name" in new:  # it names one departure of the day to riders
+        new["trip_short_name"] = new.trip_short_name.mask(trips.status.eq("new").to_numpy(), "")
+    return pd.concat([raw[~old.trip_id.isin(replaced)], new]).sort_index(kind="stable")
+
+
+def _with_version(feed: Feed) -> Feed:
+    """Trip planners reload a feed when its version changes, so the version follows the content."""
+    info = feed.raw("feed_info.txt")
+    if info.empty:
+        return feed
+    digest = hashlib.sha256()
+    for name, data in sorted(feed.files.items()):
+        if name != "feed_info.txt":
+            digest.update(name.encode() + data)
+    old = feed.table("feed_info.txt", ("feed_version",)).feed_version.iloc[0]
+    version = " ".join(
+        filter(None, [re.sub(r" ?evenload-[0-9a-f]{8}$", "", old), f"evenload-{digest.hexdigest()[:8]}"])
+    )
+    return feed.with_tables({"feed_info.txt": info.assign(feed_version=version)})

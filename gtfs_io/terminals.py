@@ -1,0 +1,83 @@
+"""Terminals, deadheads and layovers. GTFS has none of them, so they come from the map and from today's blocks."""
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import DisjointSet
+
+from gtfs_io.geo import straight_km
+from gtfs_io.schedule import Schedule
+
+WIDEST_TERMINAL_KM = 0.6  # stops a hop apart along a street must not chain into one terminal
+BELIEVABLE_KMH = 70  # in a straight line
+LAYOVER_SHARE, LEAST_LAYOVER = 0.1, 300
+
+
+def cluster_terminals(schedule: Schedule, within_km: float) -> pd.DataFrame:
+    """`stop_id` and `terminal` for every stop at which a trip starts or ends. A terminal has its busiest stop's id."""
+    uses = pd.concat([schedule.trips.first_stop, schedule.trips.last_stop]).value_counts().sort_index()
+    stops = schedule.stops.loc[uses.index]
+    km, station = _apart(stops), stops.station.to_numpy()
+    near = (km <= within_km) | ((station[:, None] == station) & (station != ""))
+    pairs = np.argwhere(np.triu(near, 1))
+    groups = DisjointSet(range(len(stops)))
+    for a, b in pairs[np.argsort(km[tuple(pairs.T)], kind="stable")]:
+        members = list(groups.subset(a) | groups.subset(b))
+        if km[np.ix_(members, members)].max() <= max(WIDEST_TERMINAL_KM, within_km):
+            groups.merge(a, b)
+    terminal = uses.groupby(np.array([groups[n] for n in range(len(stops))])).transform("idxmax")
+    return pd.DataFrame({"stop_id": uses.index, "terminal": terminal.to_numpy()})
+
+
+def todays_links(schedule: Schedule, terminals: pd.DataFrame) -> pd.DataFrame:
+    """Each pair of trips that one of today's blocks runs in a row.
+
+    Columns: `day_type`, `block_id`, `trip_id`, `next_trip_id`, `from`, `to` (terminals), `gap` (seconds), `km`
+    (straight, stop to stop) and `fault` ("overlap", "teleport" or "").
+    """
+    days = []
+    for day_type in schedule.day_types.index:
+        trips = schedule.on(day_type).query("block_id != ''").sort_values(["block_id", "departure", "arrival"])
+        after = trips[["trip_id", "block_id", "first_stop", "departure"]].shift(-1).add_prefix("next_")
+        days.append(trips.join(after).query("block_id == next_block_id").assign(day_type=day_type))
+    links = pd.concat(days, ignore_index=True)
+    here, there = schedule.stops.loc[links.last_stop], schedule.stops.loc[links.next_first_stop]
+    km, gap = straight_km(here.lat, here.lon, there.lat, there.lon), links.next_departure - links.arrival
+    terminal = terminals.set_index("stop_id").terminal
+    too_fast = km - WIDEST_TERMINAL_KM > gap / 3600 * BELIEVABLE_KMH
+    return links[["day_type", "block_id", "trip_id", "next_trip_id"]].assign(
+        **{"from": links.last_stop.map(terminal), "to": links.next_first_stop.map(terminal)},
+        gap=gap.astype("int64"),
+        km=km,
+        fault=np.select([gap < 0, too_fast], ["overlap", "teleport"], ""),
+    )
+
+
+def estimate_deadheads(
+    stops: pd.DataFrame, terminals: pd.DataFrame, links: pd.DataFrame, detour: float, speed_kmh: float
+) -> pd.DataFrame:
+    """`from`, `to`, `seconds` and `km` between all terminals: by distance, or as fast as today's blocks drive it."""
+    names = pd.Index(terminals.terminal.unique())
+    pairs = pd.MultiIndex.from_product([names, names], names=["from", "to"])
+    km = detour * _apart(stops.loc[names]).ravel()
+    seconds = np.ceil(km / speed_kmh * 60) * 60
+    driven = links[links.fault == ""].groupby(["from", "to"]).gap.min().reindex(pairs).to_numpy(float)
+    # The evidence is for two stops, and has to hold for the two terminals' farthest.
+    member = terminals.terminal.to_numpy()
+    farthest = pd.DataFrame(_apart(stops.loc[terminals.stop_id])).groupby(member).max().T.groupby(member).max()
+    least = (farthest.loc[names, names].to_numpy().ravel() - 1.5 * WIDEST_TERMINAL_KM) / BELIEVABLE_KMH * 3600
+    seconds = np.maximum(np.fmin(seconds, driven // 60 * 60), np.ceil(least.clip(min=0) / 60) * 60)
+    table = pd.DataFrame({"seconds": seconds.astype("int64"), "km": km.round(2)}, pairs).reset_index()
+    return table[table["from"] != table["to"]].reset_index(drop=True)
+
+
+def default_layovers(trips: pd.DataFrame, links: pd.DataFrame, deadheads: pd.DataFrame) -> pd.Series:
+    """Seconds after each trip: a tenth of its running time and at least five minutes, but no more than it has today."""
+    asked = np.maximum(((trips.arrival - trips.departure) * LAYOVER_SHARE) // 60 * 60, LEAST_LAYOVER)
+    links = links.merge(deadheads[["from", "to", "seconds"]], how="left", on=["from", "to"])
+    today = (links.gap - links.seconds.fillna(0)).clip(lower=0).groupby(links.trip_id).min()
+    return np.fmin(asked, trips.trip_id.map(today).astype(float)).astype("int64")
+
+
+def _apart(stops: pd.DataFrame) -> np.ndarray:
+    lat, lon = stops.lat.to_numpy(), stops.lon.to_numpy()
+    return straight_km(lat[:, None], lon[:, None], lat, lon)
