@@ -1,0 +1,93 @@
+"""Loads worked out from ons and offs, which never quite agree."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gtfs_io.counts.network import Network
+from gtfs_io.counts.options import CountOptions
+from gtfs_io.counts.profiles import Profiles
+
+_LONGEST_WAIT_ABOARD = 15 * 60
+
+
+class Balanced(NamedTuple):
+    """`load` and `ons` for each call; the rest, in riders, for each trip."""
+
+    load: np.ndarray
+    ons: np.ndarray
+    imbalance: np.ndarray
+    too_unbalanced: np.ndarray
+    carried_in: np.ndarray
+    shortfall: np.ndarray
+
+
+def balance(profiles: Profiles, trips: pd.DataFrame, network: Network, options: CountOptions) -> Balanced:
+    """Scale each trip's ons and offs to their mean, allowing for riders who stay on from one trip to the next."""
+    owner = profiles.owner
+    ons, offs = (np.nan_to_num(values).astype(float) for values in (profiles.ons, profiles.offs))
+    scheduled = trips.scheduled.to_numpy()
+    loop = network.column("first_stop", scheduled) == network.column("last_stop", scheduled)
+    following = _following(trips, network)
+    carried_in, carried_out = _carried(profiles, ons, offs, following)
+    # Riders who leave at the first stop or board at the last belong to the trips before and after.
+    offs[profiles.first] = np.minimum(offs[profiles.first], carried_in)
+    ons[profiles.last] = np.where(
+        loop & (following < 0), ons[profiles.last], np.minimum(ons[profiles.last], carried_out)
+    )
+
+    total_on, total_off = profiles.total(ons), profiles.total(offs)
+    imbalance = total_on + carried_in - total_off - carried_out
+    allowed = np.maximum(options.imbalance_riders, options.imbalance_share * np.maximum(total_on, total_off))
+    # Each side takes half of the gap, unless it has nobody to scale.
+    on_share = np.where(total_on == 0, 0, np.where(total_off == 0, 1, 0.5))
+    ons *= np.clip(1 - imbalance * on_share / np.maximum(total_on, 1e-9), 0, None)[owner]
+    offs *= np.clip(1 + imbalance * (1 - on_share) / np.maximum(total_off, 1e-9), 0, None)[owner]
+    load = carried_in[owner] + profiles.running(ons - offs)
+    shortfall = np.maximum(-profiles.least(load).round(6), 0)
+    # A loop never has to empty: riders who get off before anyone has got on were aboard from the lap before.
+    inherited = np.where(loop & ~np.isin(np.arange(len(trips)), following), shortfall, 0)
+    load = np.maximum(load + inherited[owner], 0)
+    return Balanced(load, ons, imbalance, np.abs(imbalance) > allowed, carried_in + inherited, shortfall - inherited)
+
+
+def _following(trips: pd.DataFrame, network: Network) -> np.ndarray:
+    """For each trip, the counted trip that the same bus starts soon after at the same stop; -1 if there is none."""
+    columns = ["block_id", "first_stop", "last_stop", "departure", "arrival"]
+    runs = network.trips[columns].iloc[trips.scheduled].reset_index(drop=True)
+    vehicle = trips.vehicle.to_numpy()
+    runs["bus"] = np.where(vehicle != "", vehicle, runs.block_id)
+    runs["date"] = trips.service_date.to_numpy()
+    runs = runs[runs.bus != ""].sort_values(["date", "bus", "departure"], kind="stable")
+    after = runs.shift(-1)
+    waits = (after.departure - runs.arrival).between(0, _LONGEST_WAIT_ABOARD)
+    linked = (
+        (after.bus == runs.bus) & (after.date == runs.date) & (after.first_stop == runs.last_stop) & waits
+    ).to_numpy()
+    following = np.full(len(trips), -1)
+    following[runs.index[linked]] = runs.index[np.flatnonzero(linked) + 1]
+    return following
+
+
+def _carried(
+    profiles: Profiles, ons: np.ndarray, offs: np.ndarray, following: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Riders aboard as each trip starts and ends: those left over from one trip whom the next needs to let off.
+
+    Asking both keeps a counter's drift from building up over the day.
+    """
+    net = profiles.total(ons - offs)
+    need = np.maximum(-profiles.least(profiles.running(ons - offs) - ons), 0)
+    steps = []
+    trips = np.flatnonzero((following >= 0) & ~np.isin(np.arange(len(following)), following))
+    while len(trips):
+        steps.append(trips)
+        trips = following[trips][following[following[trips]] >= 0]
+    for trips in reversed(steps):
+        need[trips] = np.maximum(need[trips], need[following[trips]] - net[trips])
+    carried_in, carried_out = np.zeros((2, len(net)))
+    for trips in steps:
+        carried_out[trips] = np.clip(carried_in[trips] + net[trips], 0, need[following[trips]])
+        carried_in[following[trips]] = carried_out[trips]
+    return carried_in, carried_out

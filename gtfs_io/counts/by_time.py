@@ -1,0 +1,94 @@
+"""Choosing, among the trips that a counted trip could be, the one that it was."""
+
+import numpy as np
+import pandas as pd
+
+from gtfs_io.counts.days import Days
+from gtfs_io.counts.network import Network
+from gtfs_io.findings import Code, Finding
+
+OTHER_SERVICE = Code(
+    "counts_other_service",
+    "warning",
+    "On some dates the counted trips are not those that the calendar runs, as on a holiday that it does not list. "
+    "They count for the trips that they match.",
+    "If those dates are not typical of that service, leave them out with `from` and `until` under [counts].",
+)
+
+_CLOSE = 120
+_ROUNDS = 4
+
+
+def on_their_days(pairs: pd.DataFrame, trips: pd.DataFrame, days: Days) -> pd.DataFrame:
+    """The pairs whose trip ran that day: by the calendar, unless the day's counts clearly show another day type."""
+    pairs = pairs.assign(day_type=days.expected(pairs.day.to_numpy(), trips.days.to_numpy()[pairs["count"]]))
+    # Starts are the better evidence, where there are any.
+    close = pairs[pairs.exact | ((pairs.gap <= _CLOSE) & trips.start.isna().to_numpy()[pairs["count"]])]
+    close = close[close.day == trips.day.to_numpy()[close["count"]]]
+    shown = {
+        day: days.best_fitting(group["count"].to_numpy(), group.trip.to_numpy(), group.day_type.iloc[0])
+        for day, group in close.groupby("day")
+    }
+    day_type = pairs.day.map(shown).fillna(pairs.day_type).to_numpy(int)
+    return pairs[days.runs(pairs.trip.to_numpy(), day_type)]
+
+
+def in_their_directions(pairs: pd.DataFrame, trips: pd.DataFrame, network: Network) -> pd.DataFrame:
+    """For counts with no stops to show the way, the pairs that go the way that their route and label mostly fit."""
+    label = trips.direction.where(trips.stops == 0, "").str.lower().to_numpy()[pairs["count"]]
+    trip = pairs.trip.to_numpy()
+    sides = pairs.assign(label=label, route=network.column("route_id", trip), way=network.column("direction", trip))
+    sides = sides[label != ""]
+    if sides.empty:
+        return pairs
+    ballots = sides.assign(vote=np.where(sides.exact, 1, 0.2 * (sides.gap <= _CLOSE) + 0.001))
+    ballots = ballots.groupby(["route", "label", "way", "count"]).vote.max()
+    votes = ballots.groupby(["route", "label", "way"]).sum().reset_index()
+    # Where both ways leave at the same minutes, only the label can tell: a direction_id, or GTFS's own example.
+    number = votes.label.str.replace(r"[.,]0+$", "", regex=True)
+    uses_two = number.eq("2").any()
+    usual = number.replace({"1": "0", "2": "1"} if uses_two else {}).replace(_USUAL_WAYS)
+    votes["vote"] *= np.where(usual == votes.way, np.where((number == votes.way) & ~uses_two, 1.25, 1.02), 1)
+    best = votes[votes.vote == votes.groupby(["route", "label"]).vote.transform("max")]
+    keys = ["route", "label", "way"]
+    right_way = pd.MultiIndex.from_frame(sides[keys]).isin(pd.MultiIndex.from_frame(best[keys]))
+    return pairs.drop(sides.index[~right_way])
+
+
+_USUAL_WAYS = {"outbound": "0", "out": "0", "ob": "0", "o": "0", "inbound": "1", "in": "1", "ib": "1", "i": "1"}
+
+
+def choose(pairs: pd.DataFrame, taken: pd.DataFrame, network: Network) -> tuple[pd.DataFrame, np.ndarray]:
+    """The best pair for each counted trip, and the counted trips that fit two lines equally well.
+
+    A match by time alone never takes a trip that a better match has on that day, nor one that is `taken`.
+    """
+    pairs = pairs.sort_values(["exact", "cost", "count", "trip"], ascending=[False, True, True, True])
+    lines = network.trips.groupby(["route_id", "direction"]).ngroup().to_numpy()
+    best = pairs.groupby("count")[["exact", "cost"]].transform("first")
+    level = pairs[(pairs.exact == best.exact) & (pairs.cost == best.cost)]
+    ways = pd.Series(lines[level.trip]).groupby(level["count"].to_numpy()).nunique()
+    ambiguous = ways.index[ways > 1].to_numpy()
+    pairs = pairs[~pairs["count"].isin(ambiguous)]
+
+    chosen = []
+    exact = pairs[pairs.exact]
+    # Undated counts are not one day's, so they do not compete.
+    pairs = pairs.assign(slot=np.where(pairs.day.isna(), -1 - pairs["count"], pairs.day * len(lines) + pairs.trip))
+    pairs = pairs[~pairs.slot.isin(taken.day * len(lines) + taken.trip)]
+    for _ in range(_ROUNDS):
+        won = pairs.drop_duplicates("count").drop_duplicates("slot")
+        chosen.append(won)
+        pairs = pairs[~pairs["count"].isin(won["count"]) & ~pairs.slot.isin(won.slot)]
+        pairs = pairs[pairs.exact | ~pairs["count"].isin(exact["count"])]
+    # Two buses may well share a scheduled start.
+    won = pd.concat([*(table[table.exact] for table in chosen), exact, *chosen])
+    return won.drop_duplicates("count"), ambiguous
+
+
+def other_service_findings(dates: pd.Series) -> list[Finding]:
+    if dates.empty:
+        return []
+    distinct = sorted(dates.unique())
+    listed = ", ".join(distinct[:8]) + (" and others" if len(distinct) > 8 else "")
+    return [OTHER_SERVICE.found(f"{len(dates):,} counted trips do not run on their dates by the calendar: {listed}.")]

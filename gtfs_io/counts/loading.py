@@ -1,0 +1,120 @@
+"""From records and one schedule to the loads that planning uses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gtfs_io.counts import ledger
+from gtfs_io.counts.capacities import trip_capacities
+from gtfs_io.counts.cleaning import clean_profiles, clean_whole_trips
+from gtfs_io.counts.counted import gather
+from gtfs_io.counts.days import Days
+from gtfs_io.counts.matching import match
+from gtfs_io.counts.network import Network
+from gtfs_io.counts.options import CountOptions
+from gtfs_io.counts.profiles import place
+from gtfs_io.counts.reading import NO_COUNTS, read_counts
+from gtfs_io.counts.records import Records
+from gtfs_io.counts.screening import screen
+from gtfs_io.counts.undated import per_day
+from gtfs_io.feed import Feed
+from gtfs_io.findings import Finding, InputError
+from gtfs_io.schedule import Schedule
+
+_LOADS = {
+    "count_id": np.int64,
+    "service_date": "str",
+    "trip_id": "str",
+    "position": np.int64,
+    "load": float,
+    "ons": float,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Counts matched to a schedule and cleaned. A `count_id` is one bus on one trip on one date.
+
+    loads: one row for each used counted trip and segment: `count_id`, `service_date` (YYYYMMDD; "" if undated),
+        `trip_id`, `position` (of the stop that the bus leaves), `load` (on leaving it), `ons` (NaN if unknown).
+        Segments at an end that was not counted have no row. A count of only the trip's highest load is one row with
+        position -1, and `ons` the trip's boardings.
+    ledger: one row for each counted trip in the date window: `count_id`; `file` and `row`; `service_date`; `trip`,
+        `route`, `direction`, `start` and `vehicle` as the file gives them; `trip_id` ("" if unmatched), `route_id`,
+        `matched_by` (trip_id, start or times); `used`; the `reason` if not; and how much of each correction it had.
+    capacities: `trip_id`, `seats` and `standing` (NaN if unknown), for trips whose vehicle today is known.
+    """
+
+    loads: pd.DataFrame
+    ledger: pd.DataFrame
+    capacities: pd.DataFrame
+    findings: tuple[Finding, ...] = ()
+
+
+def load_counts(paths: Sequence[str | Path], feed: Feed, schedule: Schedule, options: CountOptions) -> Counts:
+    """The counts at `paths`. With no paths, those inside the feed; the tables are empty if it has none."""
+    return match_counts(read_counts(paths, schedule.timezone, options, feed.files), feed, schedule, options)
+
+
+def match_counts(records: Records, feed: Feed, schedule: Schedule, options: CountOptions) -> Counts:
+    """Match and clean the records that lie in the date window."""
+    network = Network(feed, schedule)
+    if records.rows.empty:
+        loads, account = (pd.DataFrame(columns=list(types)).astype(types) for types in (_LOADS, ledger.COLUMNS))
+        return Counts(loads, account, trip_capacities(records.capacities, None, network), records.findings)
+    counted = gather(_in_window(records.rows, options))
+    if counted.trips.empty:
+        raise InputError([NO_COUNTS.found("No row of counts names a trip or a time."), *counted.findings])
+    days, stop = Days(network), network.find_stops(counted.rows)
+    trips, matching = match(counted, stop, network, days, options)
+    rows, undated = per_day(trips, counted.rows, network, days, options)
+    findings = [*records.findings, *counted.findings, *matching, *undated]
+
+    loads = pd.DataFrame()
+    if (trips.reason == "").any():
+        loads, trips, screening = _cleaned(trips, rows, stop, network, options)
+        findings += screening
+    account = ledger.make_ledger(trips, network)
+    if not account.used.any():
+        raise InputError([ledger.nothing_usable(account, network), *findings])
+    loads = loads[account.used.to_numpy()[loads.count_id]].sort_values("count_id", kind="stable", ignore_index=True)
+    named = {name: account[name].array.take(loads.count_id) for name in ("service_date", "trip_id")}
+    before = trips.raw_total.sum() / max(trips.raw_loads.sum(), 1)
+    return Counts(
+        loads.assign(**named)[list(_LOADS)].astype(_LOADS),
+        account,
+        trip_capacities(records.capacities, trips, network),
+        (*findings, *ledger.summary(account, before, loads.load.mean())),
+    )
+
+
+def _in_window(rows: pd.DataFrame, options: CountOptions) -> pd.DataFrame:
+    wanted = options.in_window(rows.service_date)
+    if not wanted.any():
+        dates = sorted(rows.service_date.unique())
+        window = f"from {options.first_date or 'the start'} until {options.last_date or 'the end'}"
+        raise InputError(NO_COUNTS.found(f"The counts run from {dates[0]} to {dates[-1]}; none is {window}."))
+    return rows if wanted.all() else rows[wanted]
+
+
+def _cleaned(
+    trips: pd.DataFrame, rows: pd.DataFrame, stop: np.ndarray, network: Network, options: CountOptions
+) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
+    """The loads of the matched trips, and the trips with their corrections and any reason to reject them."""
+    matched = trips[trips.reason == ""]
+    parts = []
+    if len(by_stop := matched[~matched.whole_trip]):
+        profiles, moved = place(by_stop, rows, stop, network)
+        loads, report = clean_profiles(profiles, by_stop, network, options)
+        parts.append((loads, report.assign(rows_moved=moved)))
+    if matched.whole_trip.any():
+        parts.append(clean_whole_trips(matched[matched.whole_trip], rows, options))
+    loads, report = (pd.concat(tables) for tables in zip(*parts, strict=True))
+    trips = trips.join(report.drop(columns="reason")).assign(peak=loads.groupby("count_id").load.max())
+    trips.loc[report.index, "reason"] = report.reason
+    reasons, findings = screen(trips[trips.reason == ""].astype({"counts_riders": bool}), network, options)
+    trips.loc[reasons.index, "reason"] = reasons
+    return loads, trips, findings

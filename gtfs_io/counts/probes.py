@@ -1,0 +1,51 @@
+"""A few readings from each counted trip, enough to judge how well a scheduled trip fits it."""
+
+import numpy as np
+import pandas as pd
+
+from gtfs_io.counts.network import Network
+
+PROBES = 9
+
+
+class Probes:
+    """`stop` and `time` have a row for each counted trip. A stop that the feed lacks is -1; so is padding."""
+
+    def __init__(self, rows: pd.DataFrame, stop: np.ndarray, trips: int, network: Network) -> None:
+        self.network = network
+        named = (rows.stop != "").to_numpy()
+        count_id = rows.count_id.to_numpy()
+        self.names_stops = np.bincount(count_id, named, trips) > 0
+        usable = np.flatnonzero(stop >= 0)
+        size = np.bincount(count_id[usable], minlength=trips)[:, None]
+        nth = np.arange(PROBES)
+        pick = np.cumsum(size)[:, None] - size + np.where(size > PROBES, nth * (size - 1) // (PROBES - 1), nth)
+        at = np.append(usable, -1)[np.where(nth < size, pick, -1)]
+        self.stop = np.append(stop, -1)[at]
+        self.time = np.append(rows.time.to_numpy(np.float32), np.float32("nan"))[at]
+        self.known = (self.stop >= 0).sum(axis=1)
+
+    def on_pattern(self, count: np.ndarray, pattern: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each probe's position on the pattern, and the share of probes that lie on it in the right order."""
+        position = self.network.position_of(pattern[:, None], self.stop[count])
+        before = _furthest_before(position)
+        # A stop that would be a step back may be the pattern's second visit to it, as at the end of a loop.
+        row, column = np.nonzero((position >= 0) & (position < before))
+        later = self.network.position_of(pattern[row], self.stop[count[row], column], visit=1)
+        position[row, column] = np.where(later >= 0, later, position[row, column])
+        previous = pd.DataFrame(np.where(position >= 0, position, np.nan)).ffill(axis=1).shift(axis=1).to_numpy()
+        in_order = (position >= 0) & ~(position < previous)
+        return position, in_order.sum(axis=1) / np.maximum(self.known[count], 1)
+
+    def delay(self, count: np.ndarray, trip: np.ndarray, position: np.ndarray) -> np.ndarray:
+        """Seconds by which the counted bus typically ran behind the trip; NaN if it has no timed stop on it."""
+        call = self.network.column("first_call", trip)[:, None] + position
+        delays = np.where(position >= 0, self.time[count] - self.network.call_time[call], np.nan)
+        # Delay builds up along a trip, so the first stops say most about which trip it is.
+        delays[np.cumsum(np.isfinite(delays), axis=1) > 5] = np.nan
+        middle = np.maximum(np.isfinite(delays).sum(axis=1) - 1, 0) // 2
+        return np.sort(delays, axis=1)[np.arange(len(delays)), middle].astype(float)
+
+
+def _furthest_before(position: np.ndarray) -> np.ndarray:
+    return np.pad(np.maximum.accumulate(position, axis=1)[:, :-1], ((0, 0), (1, 0)), constant_values=-1)
