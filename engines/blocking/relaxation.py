@@ -1,0 +1,139 @@
+"""The model's linear relaxation, solved roughly but fast by a first-order method.
+
+The method is primal-dual hybrid gradient with reflection, Halpern's averaging and restarts. It works on a small set of
+arcs, and prices the others in at each restart. Nothing rests on its accuracy: bounds are proved in `bound.py`.
+"""
+
+from copy import copy
+
+import numba
+import numpy as np
+
+from engines.blocking.model import Model
+from engines.blocking.network import DEPOT
+
+WAIT_STEP = 3.0  # free arcs carry several buses, so they take longer steps
+KEEP = 0.02  # an idle arc stays while its reduced cost is under this share of a bus
+
+
+class Relaxation:
+    """`flow` is by position in `columns`, and `dual` by row. Only the runs marked `open` may be used."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.open = np.ones(model.runs, bool)
+        self.columns = np.r_[: model.runs, model.backbone]
+        self.flow = np.zeros(len(self.columns), np.float32)
+        self.dual = np.zeros(len(model.right_side), np.float32)
+        self.dual[model.nodes : model.nodes + len(model.day)] = -model.day.cost.min(axis=0)
+        self.bus_cost = max(float(np.quantile(model.cost[model.tail == DEPOT], 0.25)), 1.0)
+        self.weight = self.bus_cost / 10  # of dual steps against primal ones
+        self.value = self.infeasibility = np.inf
+
+    def branch(self) -> "Relaxation":
+        """A copy that can go its own way."""
+        other = copy(self)
+        other.open = self.open.copy()
+        return other
+
+    def run(self, steps: int) -> None:
+        model, columns, rows = self.model, self.columns, len(self.dual)
+        tail, head, cost = model.tail[columns], model.head[columns], model.cost[columns]
+        row, position = model.side_entries(columns)
+        entries, size = np.r_[tail, head, row], np.where(cost == 0, WAIT_STEP, 1.0)
+        primal_step = size / (np.bincount(position, minlength=len(columns)) + (tail != DEPOT) + (head != DEPOT))
+        dual_step = 1 / np.maximum(np.bincount(entries, np.r_[size, size, size[position]], rows), 1)
+        low, high = np.full(rows, -np.inf), np.full(rows, np.inf)
+        limits = model.nodes + len(model.day)
+        low[limits:], high[limits:], low[DEPOT], high[DEPOT] = 0, model.day.penalty, 0, 0
+        indices = (each.astype(np.uint32) for each in (tail, head, row, position))
+        numbers = cost, model.right_side, primal_step / self.weight, dual_step * self.weight, low, high
+        primal, dual = np.tile(self.flow, (4, 1)), np.tile(self.dual, (4, 1))
+        _iterate(steps, *indices, *(each.astype(np.float32) for each in numbers), *primal, *dual)
+        flow, prices = primal[0], dual[0]
+        moved, turned = ((flow - self.flow) ** 2 / primal_step).sum(), ((prices - self.dual) ** 2 / dual_step).sum()
+        if min(moved, turned) > 1e-6:
+            self.weight *= float(np.sqrt(turned / moved) / self.weight) ** 0.3
+        self.flow, self.dual = flow, prices
+        residual = np.bincount(entries, np.r_[flow, -flow, flow[position]], rows) - model.right_side
+        self.value = float((cost * flow).sum() + (residual * prices).sum())
+        self.infeasibility = float(np.abs(residual[1:limits]).sum())
+
+    def price(self) -> None:
+        """Drop closed runs and dear idle arcs, and take in the most gainful arc into and out of each node."""
+        model, reduced = self.model, self.reduced_costs()
+        wanted = np.zeros(len(reduced), bool)
+        wanted[model.backbone] = True
+        wanted[self.columns[(self.flow > 0) | (reduced[self.columns] < KEEP * self.bus_cost)]] = True
+        wanted[: model.runs] = self.open
+        reduced[: model.runs] = reduced[model.fixed] = 0
+        new = np.flatnonzero((reduced < 0) & ~wanted)
+        for end in (model.tail[new], model.head[new]):
+            best = np.zeros(model.nodes)
+            np.minimum.at(best, end, reduced[new])
+            wanted[new[reduced[new] == best[end]]] = True
+        columns = np.flatnonzero(wanted)
+        flow = np.zeros(len(columns), np.float32)
+        flow[np.searchsorted(columns, self.columns[wanted[self.columns]])] = self.flow[wanted[self.columns]]
+        self.columns, self.flow = columns, flow
+
+    def reduced_costs(self) -> np.ndarray:
+        """Of the empty arcs between timelines."""
+        return self.model.cost + (self.dual[self.model.tail] - self.dual[self.model.head])
+
+    def shares(self) -> np.ndarray:
+        """How much of each run is chosen."""
+        runs = self.columns < self.model.runs
+        return np.bincount(self.columns[runs], self.flow[runs], self.model.runs)
+
+    def buses(self) -> np.ndarray:
+        return self.model.buses(self.columns, self.flow)
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"nsz", "nnan"})
+def _iterate(
+    steps: int,
+    tail: np.ndarray,
+    head: np.ndarray,
+    row: np.ndarray,
+    position: np.ndarray,
+    cost: np.ndarray,
+    right_side: np.ndarray,
+    primal_step: np.ndarray,
+    dual_step: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    x_out: np.ndarray,
+    x: np.ndarray,
+    x_anchor: np.ndarray,
+    x_work: np.ndarray,
+    y_out: np.ndarray,
+    y: np.ndarray,
+    y_anchor: np.ndarray,
+    y_work: np.ndarray,
+) -> None:
+    """The loops are kept apart so that those without look-ups compile to vector instructions."""
+    zero = np.float32(0)
+    for step in range(steps):
+        pull = np.float32(1 / (step + 2))
+        for j in range(len(x)):
+            x_work[j] = y[tail[j]] - y[head[j]]
+        for k in range(len(row)):
+            x_work[position[k]] += y[row[k]]
+        for j in range(len(x)):
+            x_out[j] = max(zero, x[j] - primal_step[j] * (cost[j] + x_work[j]))
+            x_work[j] = x_out[j] + x_out[j] - x[j]
+        for j in range(len(x)):
+            x[j] = x_work[j] + pull * (x_anchor[j] - x_work[j])
+        for i in range(len(y)):
+            y_work[i] = -right_side[i]
+        for j in range(len(x)):
+            y_work[tail[j]] += x_work[j]
+            y_work[head[j]] -= x_work[j]
+        for k in range(len(row)):
+            y_work[row[k]] += x_work[position[k]]
+        for i in range(len(y)):
+            y_out[i] = min(high[i], max(low[i], y[i] + dual_step[i] * y_work[i]))
+        for i in range(len(y)):
+            reflected = y_out[i] + y_out[i] - y[i]
+            y[i] = reflected + pull * (y_anchor[i] - reflected)

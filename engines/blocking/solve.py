@@ -1,0 +1,97 @@
+"""The exact engine: least-cost blocks for every day type, with a proved lower bound."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from engines.blocking.calendar import Calendar, familiar, unbroken
+from engines.blocking.day import Day
+from engines.blocking.flow import Wishes
+from engines.blocking.mending import chained, drivable, granting, with_least_shifts
+from engines.blocking.plan import Plan
+from engines.blocking.pricing import result_of
+from engines.blocking.problem import BlockingProblem, BlockingResult
+from engines.blocking.search import Outcome, search
+from engines.blocking.shortage import refuse_if_short, shortage
+from engines.blocking.workday import Workday, in_order, numbered
+
+
+def solve(problem: BlockingProblem, *, time_limit: float) -> BlockingResult:
+    """The best blocks found in `time_limit` seconds, shared by all day types. Raises `NoFeasiblePlan`."""
+    return _solve(problem, time.monotonic() + time_limit, thorough=True)
+
+
+def quick(problem: BlockingProblem) -> BlockingResult:
+    """Good blocks for a fixed, small amount of work: the same on every run, however fast the machine."""
+    return _solve(problem, np.inf, thorough=False)
+
+
+def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> BlockingResult:
+    running = problem.running()
+    alike: dict[bytes, list[str]] = {}
+    for name, rows in running.items():
+        if len(rows):
+            alike.setdefault(rows.tobytes(), []).append(name)
+    if not alike:
+        result = result_of(problem, pd.DataFrame(columns=["day_type", "block", "vehicle", "trip_id"]))
+        return replace(result, days=result.days.assign(lower_bound=0.0))
+    dates = {day.name: day.dates for day in problem.day_types}
+    reference, *others = alike.values()
+    groups = [reference, *sorted(others, key=lambda names: -sum(dates[name] for name in names))]
+    work = _work([running[names[0]] for names in groups], len(problem.trips))
+    everything, calendar = Day.of(problem), Calendar(len(problem.trips))
+    today = numbered(problem.column("block_id", ""))
+    # What each day type needs even when there is no time to search, and pricing at the end.
+    reserve = np.array([0.02 + 2e-5 * len(running[names[0]]) for names in groups])
+    tables, bounds = [], dict.fromkeys(running, 0.0)
+    for n, names in enumerate(groups):
+        workday = Workday.of(problem, everything, names[0], running[names[0]])
+        refuse_if_short(problem, workday)
+        now = time.monotonic()
+        until = now + (deadline - now - reserve[n:].sum()) * work[n] / work[n:].sum()
+        outcome = _plan(workday, workday.successors(today), calendar.inherited(workday), until, thorough)
+        if not outcome.plan.feasible:
+            outcome = search(workday.day, [outcome.plan], deadline, thorough)
+        if not outcome.plan.feasible:
+            raise shortage(problem, workday, outcome.plan)
+        table = workday.table(problem, outcome.plan, calendar.add(workday, outcome.plan))
+        tables += [table.assign(day_type=name) for name in names]
+        bounds |= dict.fromkeys(names, outcome.lower_bound)
+    result = result_of(problem, pd.concat(tables, ignore_index=True))
+    # A bound can pass the cost only by rounding.
+    lower_bound = pd.Series(bounds).clip(lower=0, upper=result.days["cost"])
+    return replace(result, days=result.days.assign(lower_bound=lower_bound))
+
+
+def _work(days: list[np.ndarray], trips: int) -> np.ndarray:
+    """Each day type's claim on the time: mostly its trips that no earlier one has, and double for the reference day."""
+    seen, work = np.zeros(trips, bool), np.zeros(len(days))
+    for n, rows in enumerate(days):
+        work[n] = np.count_nonzero(~seen[rows]) + 0.2 * len(rows)
+        seen[rows] = True
+    work[0] = max(2 * work[0], work[1:].sum() / 2)
+    return work
+
+
+def _plan(workday: Workday, today: np.ndarray, inherited: Plan | None, deadline: float, thorough: bool) -> Outcome:
+    day = workday.day
+    starts = [chained(drivable(day, today, np.zeros(len(day), np.int64)))] if today.max() >= 0 else []
+    ceiling = min((plan.cost for plan in starts), default=np.inf)
+    if inherited is None:
+        outcome = search(day, starts, deadline, thorough)
+        tidy = with_least_shifts(granting(outcome.plan, Wishes(_natural_successors(day, today))))
+        return replace(outcome, plan=tidy) if tidy.cost <= min(outcome.plan.cost + 0.01, ceiling + 1e-6) else outcome
+    whole = unbroken(inherited)
+    outcome = search(day, [whole, *starts], deadline, thorough)
+    return replace(outcome, plan=familiar(outcome.plan, inherited, whole, ceiling, deadline))
+
+
+def _natural_successors(day: Day, today: np.ndarray) -> np.ndarray:
+    """What a scheduler expects where costs are equal: today's links, or else the route's next trip from there."""
+    if today.max() >= 0:
+        return today
+    _, group = np.unique(np.c_[np.tile(day.route, 2), np.r_[day.target, day.origin]], axis=0, return_inverse=True)
+    following = in_order(group, np.r_[day.ready, day.departure])[: len(day)]
+    return np.where(following >= len(day), following - len(day), -1)
