@@ -19,12 +19,12 @@ IDS_ARE_STARTS = Code(
     "counts_ids_are_starts",
     "info",
     "A column of trips holds scheduled starts written as HHMM, and was read so.",
-    "Nothing.",
+    "No action is needed.",
 )
 
 LEAST_FIT = 0.6
 _START_DRIFT = 15 * 60
-_LONGEST_DELAY = 90 * 60
+LONGEST_DELAY = 90 * 60
 
 
 def with_implied_starts(trips: pd.DataFrame, network: Network) -> tuple[pd.DataFrame, list[Finding]]:
@@ -69,7 +69,7 @@ def match_ids(trips: pd.DataFrame, probes: Probes, network: Network) -> tuple[pd
         counted.route_id.to_numpy() != network.column("route_id", trip)
     )
     other_time = _apart(counted.start.to_numpy() - network.column("departure", trip)) > _START_DRIFT
-    other_time |= _apart(probes.delay(count, trip, position)) > _LONGEST_DELAY
+    other_time |= _apart(probes.delay(count, trip, position)) > LONGEST_DELAY
     contradicted = pd.Series(other_stops | other_route | (other_time & ~template), counted.index)
 
     distrusted = contradicted.groupby(counted.file).transform("mean") > 0.5

@@ -16,14 +16,25 @@ OTHER_SERVICE = Code(
 )
 
 _CLOSE = 120
+_EARLIEST = -10 * 60
 _ROUNDS = 4
+_USUAL_WAYS = {"outbound": "0", "out": "0", "ob": "0", "o": "0", "inbound": "1", "in": "1", "ib": "1", "i": "1"}
+
+
+def with_credible_starts(pairs: pd.DataFrame, trips: pd.DataFrame, limit: float) -> pd.DataFrame:
+    """The pairs, no longer exact in any hour in which a file's starts mostly disagree with its observed times."""
+    credible = pairs["count"][pairs.exact & (pairs.gap >= _EARLIEST)]
+    agrees = pd.Series(trips.index.isin(credible), trips.index)
+    trusted = agrees.groupby([trips.file, trips.start // 3600]).transform("mean") >= 0.5
+    exact = pairs.exact & (pairs["count"].map(trusted) | (pairs.gap.abs() <= _CLOSE))
+    return pairs.assign(exact=exact)[exact | (pairs.gap.abs() <= limit)]
 
 
 def on_their_days(pairs: pd.DataFrame, trips: pd.DataFrame, days: Days) -> pd.DataFrame:
     """The pairs whose trip ran that day: by the calendar, unless the day's counts clearly show another day type."""
     pairs = pairs.assign(day_type=days.expected(pairs.day.to_numpy(), trips.days.to_numpy()[pairs["count"]]))
     # Starts are the better evidence, where there are any.
-    close = pairs[pairs.exact | ((pairs.gap <= _CLOSE) & trips.start.isna().to_numpy()[pairs["count"]])]
+    close = pairs[pairs.exact | ((pairs.gap.abs() <= _CLOSE) & trips.start.isna().to_numpy()[pairs["count"]])]
     close = close[close.day == trips.day.to_numpy()[close["count"]]]
     shown = {
         day: days.best_fitting(group["count"].to_numpy(), group.trip.to_numpy(), group.day_type.iloc[0])
@@ -41,7 +52,7 @@ def in_their_directions(pairs: pd.DataFrame, trips: pd.DataFrame, network: Netwo
     sides = sides[label != ""]
     if sides.empty:
         return pairs
-    ballots = sides.assign(vote=np.where(sides.exact, 1, 0.2 * (sides.gap <= _CLOSE) + 0.001))
+    ballots = sides.assign(vote=np.where(sides.exact, 1, 0.2 * (sides.gap.abs() <= _CLOSE) + 0.001))
     ballots = ballots.groupby(["route", "label", "way", "count"]).vote.max()
     votes = ballots.groupby(["route", "label", "way"]).sum().reset_index()
     # Where both ways leave at the same minutes, only the label can tell: a direction_id, or GTFS's own example.
@@ -55,14 +66,14 @@ def in_their_directions(pairs: pd.DataFrame, trips: pd.DataFrame, network: Netwo
     return pairs.drop(sides.index[~right_way])
 
 
-_USUAL_WAYS = {"outbound": "0", "out": "0", "ob": "0", "o": "0", "inbound": "1", "in": "1", "ib": "1", "i": "1"}
-
-
 def choose(pairs: pd.DataFrame, taken: pd.DataFrame, network: Network) -> tuple[pd.DataFrame, np.ndarray]:
     """The best pair for each counted trip, and the counted trips that fit two lines equally well.
 
     A match by time alone never takes a trip that a better match has on that day, nor one that is `taken`.
     """
+    # Buses run late more often than early.
+    lateness = np.where(pairs.gap < 0, -2 * pairs.gap, pairs.gap)
+    pairs = pairs.assign(cost=pairs.misfit + np.where(pairs.exact, lateness / 10, lateness))
     pairs = pairs.sort_values(["exact", "cost", "count", "trip"], ascending=[False, True, True, True])
     lines = network.trips.groupby(["route_id", "direction"]).ngroup().to_numpy()
     best = pairs.groupby("count")[["exact", "cost"]].transform("first")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gtfs_io.counts.by_id import LEAST_FIT
+from gtfs_io.counts.by_id import LEAST_FIT, LONGEST_DELAY
 from gtfs_io.counts.clocks import day_origin
 from gtfs_io.counts.network import Network, spread
 from gtfs_io.counts.probes import Probes
@@ -12,15 +12,15 @@ from gtfs_io.tabular.moments import DAY
 SAME_START = 59
 _BATCH = 10_000
 _RUNNING_TIME_SPREAD = 15 * 60
-_EARLIEST, _LATEST = -10 * 60, 90 * 60
 # Seconds of delay that weigh as much as every stop being on another pattern.
 _MISFIT = 900
 
 
 def candidates(trips: pd.DataFrame, probes: Probes, network: Network, limit: float) -> pd.DataFrame:
-    """Rows of `count`, `trip`, `day` (the service day, if it is that trip), `exact` (same start), `gap`, `cost`.
+    """Pairs of a `count` and a `trip` that have the same start (`exact`), or times within `limit` seconds.
 
-    The `gap` in time of a pair that is not exact is within `limit` seconds.
+    `day` is the service day if it is that trip, `gap` the seconds by which the bus was late, and `misfit` what else
+    speaks against the pair, in seconds.
     """
     batches = [trips.iloc[at : at + _BATCH] for at in range(0, len(trips), _BATCH)]
     return pd.concat([_batch(batch, probes, network, limit) for batch in batches], ignore_index=True)
@@ -54,12 +54,10 @@ def _batch(trips: pd.DataFrame, probes: Probes, network: Network, limit: float) 
         pair, trip = _departing(network, pattern, low + shift - limit, high + shift + limit)
         off = (np.where(np.isnan(start), unplaced, start) + shift)[pair] - network.column("departure", trip)
         delay = probes.delay(count[pair], trip, position[pair]) + shift[pair]
-        exact = np.isfinite(start[pair]) & (np.abs(off) <= SAME_START) & ~(delay < _EARLIEST) & ~(delay > _LATEST)
+        exact = np.isfinite(start[pair]) & (np.abs(off) <= SAME_START) & ~(np.abs(delay) > LONGEST_DELAY)
         gap = np.where(np.isnan(delay), off, delay)
-        # Buses run late more often than early.
-        cost = np.where(exact, np.abs(off) + np.abs(gap) / 10, np.where(gap < 0, -2 * gap, gap))
-        columns = {"count": count[pair], "trip": trip, "day": day[pair] + days_back, "exact": exact}
-        table = pd.DataFrame({**columns, "gap": np.abs(gap), "cost": cost + misfit[pair] + doubt[pair]})
+        columns = {"count": count[pair], "trip": trip, "day": day[pair] + days_back, "exact": exact, "gap": gap}
+        table = pd.DataFrame({**columns, "misfit": (misfit + doubt)[pair]})
         found.append(table[exact | (np.abs(gap) <= limit)])
     return pd.concat(found)
 

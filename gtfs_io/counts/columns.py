@@ -55,6 +55,10 @@ _USUAL = {
 USUAL = {field: names.split() for field, names in _USUAL.items()}
 FIELDS = tuple(USUAL)
 RIDERS = ("ons", "offs", "load", "arriving_load", "max_load")
+_FILLER = re.compile(
+    r"\b(?:avg|average|mean|sum|of|total|number|num|count|apc|passengers?|riders?|pax|time|period|trip|stop|"
+    r"cumulative|balanced|adjusted|raw|actual)\b"
+)
 _DOOR = re.compile(r"(?:front|rear|back|middle|centre|center)(?:door)?|door[0-9]|[0-9]$")
 
 
@@ -68,7 +72,7 @@ def recognise(table: Table, mapping: Mapping[str, tuple[str, ...]]) -> Columns:
         free = [heading for heading in map(table.heading, filter(table.has, names)) if heading not in taken]
         # A column that is there but empty must not hide one that is filled.
         free.sort(key=lambda heading: bool((table.categories(heading) == "").all()))
-        if headings := tuple(free[:1]) or _door_columns(table, field):
+        if headings := tuple(free[:1]) or _door_columns(table, field) or _wordy_column(table, field, taken):
             found[field] = headings
     dated_apart = "date" not in found and {"year", "month", "day"} <= found.keys()
     unused = {"days"} if dated_apart else {"year", "month", "day", *(["days"] if found.get("date") else [])}
@@ -79,3 +83,11 @@ def _door_columns(table: Table, field: str) -> tuple[str, ...]:
     """Columns such as `Front Ons` and `Rear Ons`, which are added up."""
     names = set(map(fold, USUAL[field])) if field in ("ons", "offs") else set()
     return tuple(h for h in table.cells.columns if _DOOR.search(fold(h)) and _DOOR.sub("", fold(h)) in names)
+
+
+def _wordy_column(table: Table, field: str, taken: set[str]) -> tuple[str, ...]:
+    """The only column that is a usual name among filler words, such as `Sum of APC Ons`."""
+    names = set(map(fold, USUAL[field])) - {"in", "out"} if field in RIDERS else set()
+    free = [heading for heading in table.cells.columns if heading not in taken]
+    found = [h for h in free if fold(_FILLER.sub("", re.sub(r"[\W_]", " ", h.lower()))) in names]
+    return tuple(found) if len(found) == 1 else ()

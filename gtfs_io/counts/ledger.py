@@ -15,7 +15,10 @@ NOTHING_USABLE = Code(
     "Check that the counts and the feed are of the same network and season, and how the columns were read.",
 )
 SUMMARY = Code(
-    "counts_summary", "info", "How many counted trips were matched and used, and their mean load.", "Nothing."
+    "counts_summary",
+    "info",
+    "How many counted trips were matched and used, and their mean load.",
+    "No action is needed.",
 )
 REJECTED = Code(
     "counts_rejected",
@@ -29,7 +32,7 @@ POOR_MATCH = Code(
     "On some routes, many counted trips match no scheduled trip.",
     "Check that the feed is the one that was in force, and name routes under [counts.routes].",
 )
-CORRECTED = Code("counts_corrected", "info", "Corrections that were made to the counts in use.", "Nothing.")
+CORRECTED = Code("counts_corrected", "info", "Corrections that were made to the counts in use.", "No action is needed.")
 
 REASONS = {
     "cancelled": "the file says that the trip was cancelled",
@@ -39,7 +42,7 @@ REASONS = {
     "foreign_id": "the feed's trip of that id has another route, other stops or other times",
     "ambiguous": "several scheduled trips fit equally well",
     "unknown_route": "the feed has no such route",
-    "unknown_trip": "the feed has no such trip id, and there is no route or stop with a time to go by",
+    "unknown_trip": "no trip id of the feed is given, nor a route or stop with a time",
     "unknown_stops": "the feed has none of the stops",
     "no_trip_then": "no free scheduled trip of that route and those stops runs near that time",
     "no_load": "there is no load, nor both ons and offs",

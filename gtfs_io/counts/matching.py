@@ -4,7 +4,13 @@ import numpy as np
 import pandas as pd
 
 from gtfs_io.counts.by_id import match_ids, with_implied_starts
-from gtfs_io.counts.by_time import choose, in_their_directions, on_their_days, other_service_findings
+from gtfs_io.counts.by_time import (
+    choose,
+    in_their_directions,
+    on_their_days,
+    other_service_findings,
+    with_credible_starts,
+)
 from gtfs_io.counts.candidates import candidates
 from gtfs_io.counts.clocks import to_dates
 from gtfs_io.counts.counted import Counted
@@ -84,10 +90,12 @@ def _with_time_matches(
     sought = trips[(trips.scheduled < 0) & timed & ~trips.unplanned & (trips.void == "")]
     if sought.empty:
         return trips
-    pairs = candidates(sought, probes, network, options.match_minutes * 60)
+    limit = options.match_minutes * 60
+    pairs = candidates(sought, probes, network, limit)
     named = trips.named.to_numpy()[pairs["count"]]
     same_template = network.column("feed_trip_id", named) == network.column("feed_trip_id", pairs.trip.to_numpy())
-    pairs = in_their_directions(on_their_days(pairs[(named < 0) | same_template], trips, days), trips, network)
+    pairs = on_their_days(pairs[(named < 0) | same_template], trips, days)
+    pairs = in_their_directions(with_credible_starts(pairs, sought, limit), trips, network)
     taken = trips.loc[trips.scheduled >= 0, ["day", "scheduled"]].set_axis(["day", "trip"], axis=1)
     won, ambiguous = choose(pairs, taken, network)
     count = won["count"].to_numpy()
@@ -106,7 +114,7 @@ def _reasons(trips: pd.DataFrame, probes: Probes) -> np.ndarray:
         "foreign_id": trips.foreign,
         "ambiguous": trips.ambiguous | (trips.template & ~timed),
         "unknown_route": (trips.route != "") & (trips.route_id == ""),
-        "unknown_trip": (trips.trip != "") & ~trips.template & ~(timed & placed),
+        "unknown_trip": ~timed | ((trips.trip != "") & ~placed),
         "unknown_stops": ~placed,
     }
     return np.where(trips.void != "", trips.void, np.select(list(tests.values()), list(tests), "no_trip_then"))

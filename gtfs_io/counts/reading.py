@@ -109,7 +109,7 @@ class _Reader:
         mapped = any(names and all(map(table.has, names)) for names in self.options.columns.values())
         if kind := tides.tides_table(table):
             self.tides.add(kind, table)
-            self.findings.append(READ_AS.found(f"Read as TIDES {kind}.", file=table.name, cure="Nothing."))
+            self.findings.append(READ_AS.found(f"Read as TIDES {kind}.", file=table.name, cure="No action is needed."))
         elif ride.is_board_alight(table, stem) and (table.has("record_use") or not mapped):
             rows, findings = ride.read_board_alight(table, self.zone, self.options)
             self.parts.append(rows)

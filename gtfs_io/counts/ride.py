@@ -62,7 +62,9 @@ def read_board_alight(table: Table, zone: str, options: CountOptions) -> tuple[p
     )
     arriving = int(rows.arriving_load.count())
     note = f" {arriving:,} loads are on arrival, as load_type is blank or 0." if arriving else ""
-    findings = [READ_AS.found(f"Read as GTFS-ride board_alight.txt.{note}", file=table.name, cure="Nothing.")]
+    findings = [
+        READ_AS.found(f"Read as GTFS-ride board_alight.txt.{note}", file=table.name, cure="No action is needed.")
+    ]
     if percent_only.any():
         message = f"{percent_only.sum():,} rows give the load only as a percentage, which was not used."
         row = table.rows[percent_only.argmax()]

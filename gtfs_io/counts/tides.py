@@ -55,6 +55,11 @@ class Tides:
         if visits.empty:
             return visits
         visits = visits.sort_values(_VISIT, kind="stable", ignore_index=True).drop(columns="visit")
+        performed = visits.groupby(_TRIP).ngroup()
+        for name in ("trip", "vehicle"):
+            # Visits may leave blank what events give, and a bus may be swapped on the way.
+            known = visits[name].where(visits[name] != "").groupby(performed).transform("first")
+            visits[name] = visits[name].where(known.isna() | (visits.run == ""), known)
         trips = join_rows(self.parts["trips_performed"]).drop_duplicates(_TRIP)
         at = pd.MultiIndex.from_frame(trips[_TRIP]).get_indexer(pd.MultiIndex.from_frame(visits[_TRIP]))
         listed = at >= 0
