@@ -47,6 +47,8 @@ def _extensions(day: Day) -> tuple[np.ndarray, np.ndarray]:
     departures, origins = np.append(day.departure[by_time], NEVER), day.origin[by_time]
     first_reached, first_free = np.empty(day.size, np.int64), np.empty(day.size, np.int64)
     fastest = day.roads.seconds.min(axis=0)
+    for depot in np.flatnonzero(~np.isinf(day.garages)):  # a visit to the depot may be the quicker way
+        fastest = np.minimum(fastest, fastest[:, [depot]] + fastest[depot])
     for terminal in np.unique(day.end):
         leave_by = np.append(departures[:-1] - fastest[terminal, origins], NEVER)
         trips = np.flatnonzero(day.end == terminal)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from engines.blocking.pricing import result_of
 from engines.blocking.problem import BlockingProblem, BlockingResult, NoFeasiblePlan
 from engines.deficit.blocks import Blocks
 from engines.deficit.bounds import cost_bound, fleet_bounds
+from engines.deficit.calendar import Calendar, links_within
 from engines.deficit.day import Day
 from engines.deficit.depots import assign_depots, cut_long_waits
 from engines.deficit.reduction import Scheduler
@@ -19,6 +20,16 @@ from engines.deficit.urdhc import Rule
 from engines.deficit.vtsp import Run
 
 TRY_EXACT = "The exact method plans for this rule, and may find blocks that keep it."
+CUT_WAITS = "The deficit method cannot plan for the longest wait: it cut blocks to keep that rule, which adds buses."
+KEPT_TODAYS = "The deficit method's own blocks were no better than today's, so it only joined those where it could."
+LITTLE = 0.005  # of a day's cost: the most that is paid to keep trips in the blocks of an earlier day type
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    chains: pd.DataFrame
+    cost: float
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,32 +58,78 @@ def solve(
     """
     deadline = time.monotonic() + time_limit
     rules = [rule] if rule else [Rule.SHORTEST] if scheduler else list(Rule)
-    chains, bounds, notes, reference = [], {}, [], None
-    for name in (name for name, trips in problem.running().items() if len(trips)):
-        day = Day.of(problem, name)
+    calendar, bounds, reference = Calendar(), {}, None
+    notes: dict[str, list[str]] = {}
+    for name, own in _days(problem):
+        day = Day.of(own)
         fleet = fleet_bounds(day)
         runs = _runs(day, rules, None if reference else scheduler, fleet.extended_apart, deadline)
         run = min(runs, key=lambda run: run.best.cost)
         reference, rules = reference or run, [run.rule]
-        blocks = cut_long_waits(run.best, problem.depots)
-        if blocks.buses > run.best.buses:
-            notes.append(
-                f"The deficit method cannot plan for the longest wait. On {name} it cut its blocks to keep that rule, "
-                f"which took {blocks.buses} buses in place of {run.best.buses}."
-            )
-        chains.append(_chains(blocks, problem.depots))
+        plan = _plan_day(own, run, calendar)
+        calendar.add(plan.chains)
         bounds[name] = cost_bound(day, fleet)
+        for note in plan.notes:
+            notes.setdefault(note, []).append(name)
     if reference is None:
         raise NoFeasiblePlan("There are no trips to block.")
+    said = [note + _on(names) * bool(problem.day_types) for note, names in notes.items()]
     if problem.depots is not None:
-        notes.append("The deficit method builds its blocks without the depots, and then gives each block a depot.")
+        said.append("The deficit method builds its blocks without the depots, and then gives each block a depot.")
     if time.monotonic() > deadline:
-        notes.append("The deficit method ran past the time limit, since it has no useful answer before it ends.")
-    result = result_of(problem, pd.concat(chains, ignore_index=True))
+        said.append("The deficit method ran past the time limit, since it has no useful answer before it ends.")
+    result = result_of(problem, pd.concat(calendar.days, ignore_index=True))
+    days = result.days.assign(lower_bound=pd.Series(bounds).reindex(result.days.index, fill_value=0.0))
+    return DeficitResult(result.moves, days, tuple(said), steps=reference.steps(), stages=_stages(reference))
+
+
+def _days(problem: BlockingProblem) -> Iterator[tuple[str, BlockingProblem]]:
+    """Each day type that has trips, as a problem of its own."""
+    for at, (name, rows) in enumerate(problem.running().items()):
+        if len(rows):
+            yield name, replace(problem, trips=problem.trips.iloc[rows], day_types=problem.day_types[at : at + 1])
+
+
+def _on(names: list[str]) -> str:
+    return f" This is so on {names[0]}" + (f" and {len(names) - 1} more day types." if names[1:] else ".")
+
+
+def _plan_day(problem: BlockingProblem, run: Run, calendar: Calendar) -> _Plan:
+    """The run's blocks; or today's, if those cost less; or an earlier day type's, if those cost little more."""
+    todays = problem.column("block_id", "")
+    today = _built_on(problem, todays.mask(todays == ""), run.rule)
+    plans = [replace(today, notes=(*today.notes, KEPT_TODAYS))] if today else []
+    try:
+        plans.insert(0, _finished(problem, run.best))
+    except NoFeasiblePlan:
+        if not plans:
+            raise
+    best = min(plans, key=lambda plan: plan.cost)
+    ceiling = min(best.cost * (1 + LITTLE), today.cost if today else np.inf)
+    familiar = _built_on(problem, calendar.most_alike(problem.trips["trip_id"]), run.rule)
+    return familiar if familiar and familiar.cost <= ceiling else best
+
+
+def _built_on(problem: BlockingProblem, block: pd.Series | None, rule: Rule) -> _Plan | None:
+    """The method's blocks when it may join the given ones, but not part them; None if that breaks a rule."""
+    if block is None or block.isna().all():
+        return None
+    try:
+        day = Day.of(replace(problem, links=pd.concat([problem.links, links_within(problem, block)])))
+        return _finished(problem, Run(day, rule).through(least_fleet=0).best)
+    except NoFeasiblePlan:
+        return None
+
+
+def _finished(problem: BlockingProblem, blocks: Blocks) -> _Plan:
+    """Applies the rules that come last, and checks them all."""
+    cut = cut_long_waits(blocks, problem.depots)
+    chains = _chains(cut, problem.depots)
+    result = result_of(problem, chains)
     if broken := faults(problem, result):
         raise NoFeasiblePlan(f"The deficit method cannot honour every rule. {' '.join(broken)} {TRY_EXACT}")
-    days = result.days.assign(lower_bound=pd.Series(bounds).reindex(result.days.index, fill_value=0.0))
-    return DeficitResult(result.moves, days, tuple(notes), steps=reference.steps(), stages=_stages(reference))
+    cost = result.days[["cost", "extra_cost"]].to_numpy().sum()
+    return _Plan(chains, cost, (CUT_WAITS,) if cut.buses > blocks.buses else ())
 
 
 def _runs(day: Day, rules: list[Rule], scheduler: Scheduler | None, floor: int, deadline: float) -> Iterator[Run]:

@@ -8,6 +8,7 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from engines.blocking.check import faults
 from engines.blocking.problem import BlockingProblem, DayType, NoFeasiblePlan
 from engines.deficit.day import Day
 from engines.deficit.explain import lower_bounds, terminal_functions
@@ -168,8 +169,9 @@ def with_rules(seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_blocks_keep_the_agencys_rules_on_every_day_type(seed):
-    result = solve(with_rules(seed), rule=Rule(seed % 3 + 1))  # which raises on any fault that the checker finds
-    assert result.days.index.tolist() == ["term", "holiday"]
+    result = solve(with_rules(seed), rule=Rule(seed % 3 + 1))
+    assert faults(with_rules(seed), result) == []
+    assert result.moves.groupby("block")["vehicle"].nunique().max() == 1
     assert (result.days["lower_bound"] <= result.days["cost"]).all()
 
 
@@ -209,7 +211,33 @@ def test_a_larger_bus_stands_in_when_the_small_ones_run_out():
 
 def test_it_says_when_a_rule_cost_it_buses():
     result = solve(listed([("a", "b", 0, 10), ("b", "a", 100, 110)], longest_wait=600))
-    assert "took 2 buses in place of 1" in result.notes[0]
+    assert result.days["buses"].item() == 2 and "cannot plan for the longest wait" in result.notes[0]
+
+
+def test_todays_blocks_stay_when_they_are_cheaper():
+    """Today a large bus starts on a small trip, which no stage of the method would ask of it."""
+    rows = [
+        ("c", "a", 0, 10),
+        ("c", "a", 0, 15),
+        ("a", "b", 30, 40),
+        ("a", "b", 35, 45),
+        ("b", "a", 50, 60),
+        ("b", "a", 55, 65),
+    ]
+    problem = listed(rows, vehicles=FLEET, vehicle=["small", "small", "large", "small", "small", "large"])
+    today = solve(replace(problem, trips=problem.trips.assign(block_id=list("121221"))))
+    assert sorted(today.moves.groupby("block")["trip_id"].agg(" ".join)) == ["t0 t2 t5", "t1 t3 t4"]
+    assert today.days["cost"].item() < solve(problem).days["cost"].item()
+    assert "no better than today" in today.notes[0]
+
+
+def test_a_trip_keeps_its_block_on_a_day_type_that_only_drops_a_trip():
+    problem = random_problem(1, types=3)
+    last = problem.trips["departure"] == problem.trips["departure"].max()
+    days = (DayType("friday", frozenset({"all", "late"})), DayType("monday", frozenset({"all"})))
+    trips = problem.trips.assign(service_id=np.where(last, "late", "all"))
+    moves = solve(replace(problem, trips=trips, day_types=days)).moves.query("kind == 'trip'")
+    assert moves.groupby("trip_id")["block"].nunique().max() == 1
 
 
 def test_a_trip_that_takes_no_time_does_not_follow_itself():
