@@ -1,0 +1,68 @@
+"""Everything that the report, the workbook and the TODS files are made from. Times are seconds of the service day."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from engines.blocking.problem import BlockingProblem
+from engines.demand.profile import LoadProfile
+from gtfs_io.feed import Feed
+from gtfs_io.findings import Finding
+from gtfs_io.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class LineContent:
+    """What planning learnt about one route, in one direction, on the day types that share its timetable.
+
+    direction: as in `Schedule.trips.direction`.
+    kept_because: why today's trips stay, as a sentence; "" if the line was rebuilt.
+    trip_ids: today's trips, in the order of `profile.clock`.
+    stop_ids: for each point of `profile`, in order along the line, the stop that it leaves.
+    options: the timetables that were weighed, today's among them: `name`, `today` and `chosen` (flags), `trips`,
+        `cost`, `mean_wait_minutes`, `crowded_share`, `load_discrepancy` and `headway_deviation`.
+    """
+
+    route_id: str
+    direction: str
+    day_types: tuple[str, ...]
+    kept_because: str
+    trip_ids: Sequence[str] = ()
+    stop_ids: Sequence[str] = ()
+    profile: LoadProfile | None = None
+    options: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """One release.
+
+    summary: `summary.json`.
+    feed: as published. schedule: today's service, with the day types and dates that were planned.
+    todays_trips: `trip_id` (the schedule's), `vehicle` and `expected_load` (NaN if unknown).
+    trips: `trips.csv`, with `departure` and `arrival` in seconds.
+    moves: `BlockingResult.moves` for every day type, with the published `trip_id` and `block_id`.
+    days: `BlockingResult.days`. problem: what was blocked.
+    places: by terminal or depot: `name`, `lat`, `lon`. A terminal is a `stop_id`.
+    coverage: by `route_id`: `trips_counted`, `trips_matched`, `trips_rejected`.
+    assumptions: one sentence for each estimate or default that the figures rest on.
+    steps, stages: those of a `DeficitResult`, if that method was used.
+    """
+
+    summary: Mapping[str, Any]
+    feed: Feed
+    schedule: Schedule
+    todays_trips: pd.DataFrame
+    trips: pd.DataFrame
+    moves: pd.DataFrame
+    days: pd.DataFrame
+    problem: BlockingProblem
+    places: pd.DataFrame
+    lines: Sequence[LineContent] = ()
+    coverage: pd.DataFrame | None = None
+    findings: Sequence[Finding] = ()
+    assumptions: Sequence[str] = ()
+    steps: pd.DataFrame | None = None
+    stages: pd.DataFrame | None = None

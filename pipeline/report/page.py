@@ -1,0 +1,89 @@
+"""report.html: one file, with its styles, scripts and data inside it."""
+
+import json
+from importlib.resources import files
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from gtfs_io.findings import Finding
+from pipeline.report import summary
+from pipeline.report.chart_data import chart_data
+from pipeline.report.tables import Tables, long_date
+
+STYLES = ("page", "charts", "print")
+SCRIPTS = (
+    "dom",
+    "plan",
+    "chart",
+    "line_charts",
+    "lines",
+    "gantt",
+    "blocks",
+    "functions",
+    "map",
+    "steps",
+    "fleet",
+    "main",
+)
+SEVERITIES = ("error", "warning", "info")
+
+
+def render_page(tables: Tables) -> str:
+    templates = Environment(
+        loader=PackageLoader(__package__, "web"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["number"] = "{:,.0f}".format
+    content = tables.content
+    gains, losses = summary.gains_and_losses(tables)
+    return templates.get_template("report.html").render(
+        agency=tables.agency,
+        reference_date=long_date(content.summary["reference_date"]),
+        headline=summary.headline(tables),
+        account=summary.account(tables),
+        figures=summary.figures(tables),
+        fleet=summary.fleet(tables),
+        gains=gains.to_dict("records"),
+        losses=losses.to_dict("records"),
+        days=tables.days.to_dict("records"),
+        assumptions=content.assumptions,
+        counts=content.summary["counts"],
+        coverage=_coverage(tables).to_dict("records"),
+        findings=_by_code(tables),
+        styles=_inlined(STYLES, "css"),
+        scripts=_inlined(SCRIPTS, "js"),
+        data={name: _script_safe(part) for name, part in chart_data(tables).items()},
+    )
+
+
+def _inlined(names: tuple[str, ...], suffix: str) -> Markup:
+    folder = files(__package__) / "web"
+    return Markup("\n".join((folder / f"{name}.{suffix}").read_text(encoding="utf-8") for name in names))
+
+
+def _script_safe(data: object) -> Markup:
+    """JSON with no `<`, so that no name can end the element that holds it."""
+    return Markup(json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"))
+
+
+def _coverage(tables: Tables) -> pd.DataFrame:
+    """For each route: its counts, and the share of today's trips whose load is known."""
+    content = tables.content
+    if content.coverage is None or not content.summary["counts"]["trips_counted"]:
+        return pd.DataFrame()
+    trips = content.schedule.trips
+    known = trips["trip_id"].map(content.todays_trips.set_index("trip_id")["expected_load"]).notna()
+    routes = tables.routes[["name", "long_name"]].join(known.groupby(trips["route_id"]).agg(trips="size", known="mean"))
+    return routes.join(content.coverage.reindex(routes.index, fill_value=0))
+
+
+def _by_code(tables: Tables) -> list[list[Finding]]:
+    groups: dict[str, list[Finding]] = {}
+    for finding in sorted(tables.content.findings, key=lambda finding: SEVERITIES.index(finding.severity)):
+        groups.setdefault(finding.code, []).append(finding)
+    return list(groups.values())

@@ -1,0 +1,160 @@
+"""The summary in words and figures. The page and the workbook both show these, and all come from summary.json."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from pipeline.report.tables import Tables
+
+Unit = Literal["count", "minutes", "share"]
+
+LINES_SHOWN = 6
+NOTICEABLE_WAIT = 0.1  # minutes
+MEASURES: dict[str, tuple[str, Unit, str]] = {
+    "cost": ("Cost for the day", "count", "Buses, distance and driving time, at the rates in the settings"),
+    "buses": ("Buses", "count", "One block is one bus for the whole day"),
+    "trips": ("Trips", "count", "Departures in service"),
+    "deadhead_km": ("Empty running, km", "count", "Deadheads, pull-outs and pull-ins"),
+    "mean_wait_minutes": ("Mean wait", "minutes", "Of a rider who comes to the stop at random"),
+    "crowded_share": ("Crowding", "share", "Share of riders on a bus above its desired load"),
+    "load_discrepancy": ("Load discrepancy", "share", "How far loads are from the desired load, over or under"),
+    "headway_deviation": ("Headway deviation", "share", "Extra waiting that uneven gaps cause"),
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One measure, today and in the plan. None is unknown."""
+
+    key: str
+    label: str
+    unit: Unit
+    meaning: str
+    before: float | None
+    after: float | None
+
+    def show(self, value: float | None) -> str:
+        if value is None:
+            return "unknown"
+        return {"count": f"{value:,.0f}", "minutes": f"{value:.2f} min", "share": f"{value:.1%}"}[self.unit]
+
+    @property
+    def difference(self) -> float | None:
+        """Zero where both figures print the same."""
+        if self.before is None or self.after is None:
+            return None
+        return 0 if self.show(self.before) == self.show(self.after) else self.after - self.before
+
+    @property
+    def change(self) -> str:
+        if not (difference := self.difference):
+            return "" if difference is None else "no change"
+        sign, size = "+" if difference > 0 else "\N{MINUS SIGN}", abs(difference)
+        if self.unit == "share":
+            return f"{sign}{size * 100:.1f} points"
+        return f"{sign}{self.show(size)}" + (f" ({sign}{size / self.before:.1%})" if self.before else "")
+
+    @property
+    def verdict(self) -> str:
+        """Less is better, except that trips and the buses of one type are neither good nor bad."""
+        if not self.difference or self.key not in MEASURES or self.key == "trips":
+            return "same"
+        return "better" if self.difference < 0 else "worse"
+
+
+def figures(tables: Tables) -> dict[str, Figure]:
+    before, after = (tables.content.summary[side] for side in ("before", "after"))
+    return {key: Figure(key, *words, before.get(key), after.get(key)) for key, words in MEASURES.items()}
+
+
+def fleet(tables: Tables) -> list[Figure]:
+    before, after = (tables.content.summary[side].get("vehicles") for side in ("before", "after"))
+    return [
+        Figure(
+            f"vehicles.{vehicle.name}",
+            vehicle.name,
+            "count",
+            f"{vehicle.seats} seats, desired load {vehicle.desired_load:g}",
+            before.get(vehicle.name, 0) if before else None,
+            after.get(vehicle.name, 0),
+        )
+        for vehicle in tables.content.problem.vehicles
+    ]
+
+
+def headline(tables: Tables) -> str:
+    known = figures(tables)
+    cost, buses, wait = known["cost"], known["buses"], known["mean_wait_minutes"]
+    if cost.before is None or buses.before is None:
+        return f"The plan runs on {_buses(buses.after)}, at a cost of {cost.show(cost.after)} a day."
+    words = f"The plan costs {_compared(cost, 'less', 'more')} today"
+    if wait.difference is not None:
+        return (
+            f"{words}, and riders wait {_compared(wait, 'less', 'longer').removesuffix(' than').removesuffix(' as')}."
+        )
+    return f"{words}, on {_buses(buses.after)}" + (f" in place of {buses.before:,}." if buses.difference else ".")
+
+
+def account(tables: Tables) -> list[str]:
+    """What changes, and how good the blocks are proved to be."""
+    summary, known = tables.content.summary, figures(tables)
+    trips, buses, cost = known["trips"], known["buses"], known["cost"]
+    rebuilt, kept = summary["lines"]["rebuilt"], summary["lines"]["kept"]
+    status = tables.trips["status"]
+    if rebuilt:
+        words = [f"Of {rebuilt + kept:,} lines, {rebuilt:,} get a new timetable and {kept:,} keep today's."]
+    elif (moved := (status != "kept").sum()) > 0:
+        words = [f"Every line keeps today's trips, and {moved:,} of them leave a few minutes earlier or later."]
+    else:
+        words = ["Every trip leaves when it does today; only the blocks are planned."]
+    day = f"The busiest day has {trips.show(trips.after)} trips on {_buses(buses.after)}"
+    if buses.before is None:
+        words.append(f"{day}. The feed does not say how today's buses are blocked, so there is no cost to compare.")
+    else:
+        words.append(f"{day}, against {trips.show(trips.before)} on {buses.show(buses.before)} today.")
+    if (bound := summary["after"].get("lower_bound")) and cost.after:
+        gap = max(cost.after / bound - 1, 0)
+        distance = "match that" if gap < 0.00005 else f"are {gap:.2%} above that"
+        words.append(f"It is proved that no blocks for these trips cost less than {bound:,.0f}; these {distance}.")
+    return words
+
+
+def line_changes(tables: Tables) -> pd.DataFrame:
+    """The rebuilt lines of the reference day, from the greatest fall in waiting to the greatest rise."""
+    rows = []
+    for line in tables.content.lines:
+        if line.kept_because or line.options is None or tables.reference_day not in line.day_types:
+            continue
+        today, chosen = (line.options[line.options[flag]].head(1) for flag in ("today", "chosen"))
+        if len(today) and len(chosen):
+            key = (line.route_id, line.direction)
+            pairs = {
+                name: (today[name].item(), chosen[name].item())
+                for name in ("trips", "mean_wait_minutes", "crowded_share")
+            }
+            waits = pairs["mean_wait_minutes"]
+            rows.append(
+                {
+                    "line": tables.lines.index.get_loc(key),
+                    **tables.lines.loc[key],
+                    **pairs,
+                    "change": waits[1] - waits[0],
+                }
+            )
+    return pd.DataFrame(rows).sort_values("change", kind="stable") if rows else pd.DataFrame({"change": []})
+
+
+def gains_and_losses(tables: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
+    lines = line_changes(tables)
+    gains, losses = lines[lines["change"] <= -NOTICEABLE_WAIT], lines[lines["change"] >= NOTICEABLE_WAIT]
+    return gains.head(LINES_SHOWN), losses[::-1].head(LINES_SHOWN)
+
+
+def _buses(count: float | None) -> str:
+    return "1 bus" if count == 1 else f"{count:,} buses"
+
+
+def _compared(figure: Figure, less: str, more: str) -> str:
+    share = (figure.difference or 0) / (figure.before or 1)
+    return "the same as" if abs(share) < 0.0005 else f"{abs(share):.1%} {less if share < 0 else more} than"
