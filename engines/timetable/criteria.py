@@ -33,4 +33,5 @@ def headway_deviation(departures: ArrayLike, period_minutes: int = 60) -> tuple[
 def unbeaten(criteria: ArrayLike) -> np.ndarray:
     """Which rows are on the Pareto frontier: no other is as low on every column and lower on one."""
     rows = np.asarray(criteria, float)
-    return ~((rows[:, None] <= rows).all(axis=2) & (rows[:, None] < rows).any(axis=2)).any(axis=0)
+    beats = (rows[:, None] <= rows).all(axis=2) & (rows[:, None] < rows).any(axis=2)
+    return beats.sum(axis=0) == 0

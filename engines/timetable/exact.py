@@ -112,8 +112,8 @@ def _neighbours(problem: LineProblem, pattern: _Pattern, others: Timetable, pric
     order = np.argsort(passing, axis=0, kind="stable")
     passes = passing[order, column]
     riders, boardings = problem.demand.until(passes, points)
-    after = np.column_stack([np.searchsorted(passes[:, k], time[:, k], "right") for k in column])
-    before, after = (after - 1, column), (after, column)
+    row = np.column_stack([np.searchsorted(passes[:, k], time[:, k], "right") for k in column])
+    before, after = (row - 1, column), (row, column)
 
     # Other trips put the deadline off for as long as each comes by the deadline that the one before it set.
     due, following = deadlines(problem, passes, points), np.roll(passes, -1, axis=0)

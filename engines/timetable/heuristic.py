@@ -28,7 +28,7 @@ def heuristic_timetables(
         return desired[min(max(int(minute), 0), len(desired) - 1), usable].tolist()
 
     timetables = {}
-    for base in usable if curves else ():
+    for base in usable.tolist() if curves else ():
         parts = [_drawn(curve, list(_periods(problem, profile, curve, base)), sizes, method) for curve in curves]
         drawn = [_joined(pieces) for pieces in zip(*parts, strict=True)]
         for each in pareto_frontier(drawn) if frontier_only else drawn:

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from engines.demand.profile import LoadProfile
 from engines.line import Timetable
@@ -48,6 +49,21 @@ def real_trips(
     is_held = held[source] & (departure == line.departure[source])
     drawn = drawn.only(may_leave(problem, source, departure) & ~is_held & (departure >= 0))
     return _mended(problem, drawn.plus(problem.today.only(held)))
+
+
+def respaced(problem: LineProblem, profile: LoadProfile, frequency: np.ndarray) -> Timetable:
+    """Even headways at `frequency` times today's, given for each of today's trips."""
+    order = np.argsort(profile.clock)[: np.isfinite(profile.clock).sum()]
+    times = profile.clock[order]
+    clock = []
+    for start, end in stretches(problem, profile):
+        inside = (times > start) & (times <= end)
+        minutes = np.arange(start, end + 60, 60)
+        buses = np.interp(minutes, [start, *times[inside]], [0, *frequency[order][inside].cumsum()])
+        # Smoothed, so that today's uneven headways are not copied.
+        buses = np.append(0, gaussian_filter1d(np.diff(buses), 15).cumsum())
+        clock += np.interp(np.linspace(0, buses[-1], max(round(buses[-1]), 1) + 1)[1:-1], buses, minutes).tolist()
+    return real_trips(problem, profile, np.array(clock), np.zeros(len(clock), int), frequency)
 
 
 def _patterns_in_turn(problem: LineProblem, profile: LoadProfile, clock: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -106,9 +106,9 @@ def replay(problem: LineProblem, timetable: Timetable, demand: Demand | None = N
     )
 
 
-def figures_of(played: Replay, vehicle: np.ndarray) -> Figures:
+def figures_of(played: Replay, vehicle: np.ndarray, period_minutes: int = 60) -> Figures:
     on = np.arange(len(vehicle)), vehicle
-    deviation, headways = headway_deviation(played.at_trunk / 60)
+    deviation, headways = headway_deviation(played.at_trunk / 60, period_minutes)
     return Figures(
         boardings=played.boardings @ played.counted,
         waited=played.waited @ played.counted,

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
 
 class Section(BaseModel):
@@ -19,3 +19,6 @@ def _beside_settings(place: str, info: ValidationInfo) -> str:
 
 # A path, read relative to the settings file, or a URL.
 Place = Annotated[str, AfterValidator(_beside_settings)]
+
+# A GTFS id, which people also write as a bare number.
+Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]

@@ -1,0 +1,102 @@
+"""The timetables that have been drawn up for one line, among which the network's goal chooses."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engines.demand.profile import load_profile
+from engines.line import Timetable
+from engines.planning.goal import ROUNDING, Goal
+from engines.timetable.exact import ExactTimetables
+from engines.timetable.heuristic import heuristic_timetables
+from engines.timetable.prices import BREACH, Prices, headway_breaches, rider_costs, trip_costs
+from engines.timetable.problem import LineProblem
+from engines.timetable.real_trips import respaced
+from engines.timetable.replay import Figures, Replay, figures_of, replay
+
+# A wait falls about as the square root of its price, and less where the policy headway or full buses set the service.
+WAIT_RESPONSE = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """`sized`: the method chose the vehicles, so the blocks may give a trip a larger one only."""
+
+    name: str
+    timetable: Timetable
+    played: Replay
+    figures: Figures
+    breaches: int
+    sized: bool = False
+
+
+class LineOptions:
+    """Today's timetable first, then every other that was drawn. A line's own limits raise its own prices."""
+
+    def __init__(self, problem: LineProblem, goal: Goal) -> None:
+        self.problem, self.goal = problem, goal
+        self.profile = load_profile(problem.line, problem.demand, goal.period_minutes)
+        self.options: list[Option] = []
+        self.today = self.chosen = self._add("today", problem.today)
+        self.most_wait = self.today.figures.mean_wait_minutes * (1 + goal.line_wait_increase) * ROUNDING
+        self.most_crowded = self.today.figures.crowded_share + goal.line_crowding_increase
+        self.least_wait_price = self.least_crowding_price = 0.0
+        self.exact = ExactTimetables(problem) if goal.method == "exact" and not problem.fixed.all() else None
+        self._drawn = self.today
+        if goal.method != "exact":
+            for name, timetable in heuristic_timetables(problem, self.profile, goal.method).items():
+                self._add(name, timetable, sized=True)
+
+    def own(self, prices: Prices) -> Prices:
+        wait, crowding = max(prices.wait, self.least_wait_price), max(prices.crowding, self.least_crowding_price)
+        return replace(prices, wait=wait, crowding=crowding)
+
+    def draw(self, prices: Prices, frequency: np.ndarray | None) -> Option:
+        """Add the best timetable at these prices. `frequency`, a factor for each of today's trips, is a hint."""
+        if self.exact is None:
+            return self.chosen
+        start = self._drawn.timetable
+        if frequency is not None and len(self.problem.line.patterns) > 1:
+            # Patterns that take turns hold each other in place, so they are first spaced anew together.
+            start = respaced(self.problem, self.profile, frequency)
+        for _ in range(3):
+            own = self.own(prices)
+            start = self.exact.best(own, start, sweeps=1)[0]
+            self._drawn = self._add("exact", start)
+            wait = self._drawn.figures.mean_wait_minutes / max(self.most_wait, 1e-9)
+            crowded = self._drawn.figures.crowded_share / max(self.most_crowded, 1e-9)
+            self.least_wait_price = own.wait * min(wait * 1.015, 2) ** WAIT_RESPONSE
+            self.least_crowding_price = max(own.crowding, prices.misfit / 10) * min(crowded * 1.1, 3)
+            if max(wait, crowded) <= 1:
+                break
+        return self._drawn
+
+    def vehicle_costs(self, option: Option, prices: Prices) -> np.ndarray:
+        """[departure, vehicle]: what riders add to the cost of each type; infinite where it may not run."""
+        usable = self.problem.may_run[option.timetable.source]
+        if option.sized:
+            large_enough = usable & (np.arange(usable.shape[1]) <= option.timetable.vehicle[:, None])
+            usable = np.where(large_enough.any(axis=1, keepdims=True), large_enough, usable)
+        return np.where(usable, rider_costs(self.problem, option.played, self.own(prices)), np.inf)
+
+    def price(self, option: Option, prices: Prices) -> tuple[float, np.ndarray]:
+        """All but the waiting, on the vehicles that cost least; and those vehicles."""
+        costs = trip_costs(self.problem, option.timetable.source, option.timetable.departure, prices.buses)
+        costs = prices.cost * costs + self.vehicle_costs(option, prices)
+        return costs.min(axis=1).sum() + BREACH * option.breaches, costs.argmin(axis=1)
+
+    def fair(self) -> list[Option]:
+        """The options that keep this line's riders within their limits."""
+        return [
+            option
+            for option in self.options
+            if option.figures.mean_wait_minutes <= self.most_wait and option.figures.crowded_share <= self.most_crowded
+        ]
+
+    def _add(self, name: str, timetable: Timetable, *, sized: bool = False) -> Option:
+        if self.options and self.problem.line.is_todays(timetable):
+            return self.today
+        played = replay(self.problem, timetable)
+        figures = figures_of(played, timetable.vehicle, self.goal.period_minutes)
+        self.options.append(Option(name, timetable, played, figures, headway_breaches(self.problem, timetable), sized))
+        return self.options[-1]

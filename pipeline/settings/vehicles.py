@@ -1,0 +1,48 @@
+"""`[[vehicles]]`: the sizes of bus, and what each costs."""
+
+import numpy as np
+from pydantic import Field
+
+from engines.vehicles import VehicleType
+from pipeline.settings.section import Section
+
+# Round figures, there so that a first run needs no settings. They are no agency's costs.
+DEFAULT_FLEET = (
+    VehicleType("articulated", 60, 60, 420, 1.6, 55),
+    VehicleType("standard", 39, 39, 300, 1.2, 55),
+    VehicleType("mini", 25, 25, 190, 0.8, 55),
+)
+
+
+class VehicleSettings(Section):
+    name: str = ""
+    seats: int | None = Field(None, gt=0, le=1000)
+    desired_load: float | None = Field(None, gt=0, le=1000)
+    cost_per_day: float | None = Field(None, ge=0, le=1e9)
+    cost_per_km: float | None = Field(None, ge=0, le=1e7)
+    cost_per_hour: float | None = Field(None, ge=0, le=1e8)
+    available: int | None = Field(None, ge=0)
+
+    def vehicle_type(self) -> VehicleType:
+        """Seats left out are those of the default type of that name; costs, those of the default types at that size."""
+        seats = self.seats or {v.name: v.seats for v in DEFAULT_FLEET}.get(self.name or "standard")
+        if seats is None:
+            raise ValueError(f"the vehicle {self.name!r} needs its seats")
+
+        def cost(name: str) -> float:
+            given, usual = getattr(self, name), DEFAULT_FLEET[::-1]
+            between = np.interp(seats, [v.seats for v in usual], [getattr(v, name) for v in usual])
+            return round(float(between), 2) if given is None else given
+
+        costs = cost("cost_per_day"), cost("cost_per_km"), cost("cost_per_hour")
+        return VehicleType(self.name or f"{seats}-seat", seats, self.desired_load or seats, *costs, self.available)
+
+
+def fleet_of(listed: tuple[VehicleSettings, ...]) -> tuple[VehicleType, ...]:
+    """Largest first."""
+    fleet = sorted((each.vehicle_type() for each in listed), key=lambda v: (-v.seats, -v.desired_load))
+    if len({vehicle.name for vehicle in fleet}) < len(fleet):
+        raise ValueError("two vehicles have the same name")
+    if (np.diff([vehicle.desired_load for vehicle in fleet]) > 0).any():
+        raise ValueError("a vehicle with fewer seats has a higher desired_load than a larger one")
+    return tuple(fleet) or DEFAULT_FLEET
