@@ -32,4 +32,4 @@ def passing_times(schedule: Schedule) -> pd.DataFrame:
     first_row.index = pd.Index(schedule.calls.trip_id.iloc[first_row])
     trips = schedule.trips[["trip_id", "service_id", "pattern"]].assign(row=schedule.trips.trip_id.map(first_row))
     passes = trips.merge(pattern_points(schedule), on="pattern")
-    return passes.assign(time=schedule.calls.departure.to_numpy()[passes.pop("row") + passes.position])
+    return passes.assign(time=schedule.times_for_riders()[passes.pop("row") + passes.position])

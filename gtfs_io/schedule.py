@@ -48,6 +48,11 @@ class Schedule:
         """The trips of one day type."""
         return self.trips[self.trips.service_id.isin(self.day_types.services[day_type])]
 
+    def times_for_riders(self) -> np.ndarray:
+        """For each call, when the bus leaves; at a trip's last stop, when it arrives."""
+        is_last = self.calls.position.shift(-1, fill_value=0) == 0
+        return self.calls.departure.mask(is_last, self.calls.arrival).to_numpy()
+
 
 def read_schedule(feed: Feed, route_types: Collection[int] = BUS_ROUTE_TYPES) -> Schedule:
     stops, routes = _stops(feed), _routes(feed)

@@ -1,5 +1,7 @@
 """Estimates a line's demand, and its spread from day to day, from a sample of counted trips."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from engines.demand.model import Demand, Sample
@@ -8,35 +10,45 @@ from engines.demand.spikes import find_spikes
 from engines.line import Line, gathering_times
 
 NEARBY = 5400  # seconds either side of a trip within which counts say something about it
+LEAST_NEARBY = 2
 COUNTED_SHARE = 0.9  # of a trip's segments
 SPREAD_WIDTH = 120  # minutes; a variance needs more counts than a mean
 SPREAD_PRIOR = 10  # the line's own spread weighs as much as this many counts
 
 
-def estimate_demand(line: Line, sample: Sample, width: float, least_nearby: int = 2) -> Demand:
-    """Smooth the sample over `width` minutes. A trip with fewer than `least_nearby` counts around it is not counted."""
+def estimate_demand(line: Line, sample: Sample, width: float) -> Demand:
+    """Smooth the sample over `width` minutes, apart from its spikes."""
     is_spike = find_spikes(sample)
+    spike = np.isin(line.departure, sample.departure[is_spike])
+    passing = line.passing(line.today())
+    spread = _spread(sample.only(~is_spike), width, passing)
+    return Demand(*_curves(line, sample, width, is_spike), spread, _counted(line, sample, passing), spike)
+
+
+def reestimated(demand: Demand, line: Line, sample: Sample, width: float) -> Demand:
+    """The riders that a part of the sample shows. A part is too small to judge spikes or spread anew."""
+    is_spike = np.isin(sample.departure, line.departure[demand.spike])
+    _, riders, boardings = _curves(line, sample, width, is_spike)
+    return replace(demand, riders=riders, boardings=boardings)
+
+
+def _curves(line: Line, sample: Sample, width: float, is_spike: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
     usual = sample.only(~is_spike)
     smoother = Smoother(usual)
     start = int(np.nanmin(line.todays_passes) // 60 - 32) * 60
     minutes = np.arange(start, np.nanmax(line.todays_passes) + 120, 60)
     open_seconds = _seconds_in_service(line, minutes)
     passing = line.passing(line.today())
-    spike = np.isin(line.departure, sample.departure[is_spike])
-
     curves = []
     for name in ("load", "ons"):
         rate = smoother.ratio(getattr(usual, name), usual.headway, width)
         rate = np.array([np.interp(minutes + 30, smoother.centres, row) for row in rate])
         arriving = rate * open_seconds
-        for trip in np.flatnonzero(spike):
+        for trip in np.flatnonzero(np.isin(line.departure, sample.departure[is_spike])):
             own = sample.only(is_spike & (sample.departure == line.departure[trip]))
             _add_surge(arriving, rate, (passing[trip] - start) // 60 - 1, getattr(own, name), own.gap)
         curves.append(np.pad(arriving.cumsum(axis=1), ((0, 0), (1, 0))).astype("float32"))
-
-    riders, boardings = curves
-    spread = _spread(usual, smoother, width, passing)
-    return Demand(start, riders, boardings, spread, _counted(line, sample, passing, least_nearby), spike)
+    return start, curves[0], curves[1]
 
 
 def _seconds_in_service(line: Line, minutes: np.ndarray) -> np.ndarray:
@@ -59,9 +71,9 @@ def _add_surge(arriving: np.ndarray, rate: np.ndarray, minute: np.ndarray, seen:
     arriving[cell] += np.nanmean(seen[:, points] - rate[cell] * gap[:, points], axis=0).clip(min=0)
 
 
-def _spread(sample: Sample, smoother: Smoother, width: float, passing: np.ndarray) -> np.ndarray:
+def _spread(sample: Sample, width: float, passing: np.ndarray) -> np.ndarray:
     """For each trip, at its max load point: the error of loads predicted from other days, as a share of the load."""
-    expected = left_out_loads(sample, width)
+    smoother, expected = Smoother(sample), left_out_loads(sample, width)
     variance, size = (sample.load - expected) ** 2 - expected, expected**2
     overall = np.nansum(variance) / max(np.nansum(size), 1e-9)
     local = smoother.ratio(variance, size, SPREAD_WIDTH)
@@ -72,7 +84,7 @@ def _spread(sample: Sample, smoother: Smoother, width: float, passing: np.ndarra
     return np.sqrt(blended.clip(0, 1))
 
 
-def _counted(line: Line, sample: Sample, passing: np.ndarray, least_nearby: int) -> np.ndarray:
+def _counted(line: Line, sample: Sample, passing: np.ndarray) -> np.ndarray:
     seen = np.sort(np.where(np.isfinite(sample.load), sample.time, np.inf), axis=0)
     nearby = np.column_stack(
         [
@@ -81,4 +93,4 @@ def _counted(line: Line, sample: Sample, passing: np.ndarray, least_nearby: int)
         ]
     )
     crosses = np.isfinite(passing) & line.is_segment
-    return ((nearby >= least_nearby) & crosses).sum(axis=1) >= COUNTED_SHARE * crosses.sum(axis=1)
+    return ((nearby >= LEAST_NEARBY) & crosses).sum(axis=1) >= COUNTED_SHARE * crosses.sum(axis=1)

@@ -8,6 +8,7 @@ from engines.demand.profile import load_profile
 from engines.line import Timetable
 from engines.planning.goal import ROUNDING, Goal
 from engines.timetable.exact import ExactTimetables
+from engines.timetable.frontier import frontier
 from engines.timetable.heuristic import heuristic_timetables
 from engines.timetable.prices import BREACH, Prices, headway_breaches, rider_costs, trip_costs
 from engines.timetable.problem import LineProblem
@@ -16,6 +17,8 @@ from engines.timetable.replay import Figures, Replay, figures_of, replay
 
 # A wait falls about as the square root of its price, and less where the policy headway or full buses set the service.
 WAIT_RESPONSE = 2.5
+FRONTIER_POINTS = 5  # that the report shows
+FRONTIER_REACH = 4  # times the chosen price of waiting, either way
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,19 @@ class LineOptions:
             for option in self.options
             if option.figures.mean_wait_minutes <= self.most_wait and option.figures.crowded_share <= self.most_crowded
         ]
+
+    def frontier(self, prices: Prices) -> list[Option]:
+        """Today's timetable, the chosen one, and the trade-off between waiting and all else, at these other prices."""
+        prices, others = self.own(prices), self.options[1:]
+        if (exact := self.exact) is not None:
+
+            def best_at(weights: np.ndarray) -> tuple[Option, np.ndarray]:
+                wait = prices.wait * np.clip(weights[1] / weights[0], 1 / FRONTIER_REACH, FRONTIER_REACH)
+                option = self._add("exact", exact.best(replace(prices, wait=wait), self.chosen.timetable, sweeps=1)[0])
+                return option, np.array([self.price(option, prices)[0], prices.wait * option.played.waited.sum()])
+
+            others = [option for option, _ in frontier(best_at, 2, FRONTIER_POINTS)]
+        return list(dict.fromkeys([self.today, self.chosen, *others]))
 
     def _add(self, name: str, timetable: Timetable, *, sized: bool = False) -> Option:
         if self.options and self.problem.line.is_todays(timetable):

@@ -1,0 +1,86 @@
+"""`evenload run` and `evenload demo`: the main job."""
+
+import json
+import logging
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from pipeline.progress import log
+
+Gtfs = Annotated[str | None, typer.Option(metavar="FEED", help="The GTFS feed: a zip or a folder.")]
+Apc = Annotated[
+    list[str] | None, typer.Option(metavar="PATH", help="Passenger counts: a file or a folder. Repeatable.")
+]
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The settings file. Flags take the place of its keys.")
+]
+Out = Annotated[str | None, typer.Option(metavar="DIR", help="Where to publish.")]
+
+_FIGURES = {
+    "trips": ("Trips", "{:,}"),
+    "buses": ("Buses", "{:,}"),
+    "cost": ("Cost", "{:,.0f}"),
+    "deadhead_km": ("Deadhead km", "{:,.0f}"),
+    "mean_wait_minutes": ("Mean wait, minutes", "{:.2f}"),
+    "crowded_share": ("Crowded share", "{:.1%}"),
+    "load_discrepancy": ("Load discrepancy", "{:.1%}"),
+    "headway_deviation": ("Headway deviation", "{:.1%}"),
+}
+
+
+def run(gtfs: Gtfs = None, apc: Apc = None, config: Config = None, out: Out = None) -> None:
+    """Rebuild the timetables, block them, and publish the feed. With no counts the timetable is only blocked."""
+    # Imported here, so that `evenload --help` does not wait for Dagster and the solvers.
+    from pipeline.running import run_job
+    from pipeline.settings.load import load_settings
+
+    settings, progress = load_settings(config, gtfs=gtfs, apc=apc, out=out), _Progress()
+    log.addHandler(progress)
+    log.setLevel(logging.INFO)
+    try:
+        release = run_job(settings)
+    finally:
+        log.removeHandler(progress)
+    _show(json.loads((release / "summary.json").read_text(encoding="utf-8")))
+    typer.echo(f"Feed:   {release.parent.parent / 'gtfs.zip'}\nReport: {release / 'report.html'}")
+
+
+def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="Where to publish.")] = Path("evenload-demo")) -> None:
+    """Run the main job on a small synthetic city. Its feed and counts are left in DIR/input."""
+    from pipeline.demo import write_demo
+
+    feed, counts = write_demo(out / "input")
+    run(str(feed), [str(counts)], None, str(out))
+
+
+class _Progress(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.started = time.time()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        typer.echo(f"{record.created - self.started:5.0f} s  {record.getMessage()}", err=True)
+
+
+def _show(summary: dict[str, Any]) -> None:
+    for finding in summary["findings"]:
+        typer.echo(f"{finding['severity']}: {finding['message']}")
+    table = Table(f"On {summary['reference_date']}", box=box.SIMPLE_HEAD)
+    for side in ("Before", "After"):
+        table.add_column(side, justify="right")
+    for key, (label, form) in _FIGURES.items():
+        values = summary["before"][key], summary["after"][key]
+        if values != (None, None):
+            table.add_row(label, *("unknown" if value is None else form.format(value) for value in values))
+    Console(markup=False).print(table)
+    counts, lines = summary["counts"], summary["lines"]
+    typer.echo(
+        f"Used {counts['trips_used']:,} of {counts['trips_counted']:,} counted trips. "
+        f"Rebuilt {lines['rebuilt']:,} lines and kept {lines['kept']:,}."
+    )

@@ -1,0 +1,87 @@
+"""Turns a plan's runs into a blocking problem, and solves it by the chosen method.
+
+Runs have one row for each trip on each day type: `day_type`, `source_trip_id` (today's trip that it is or copies),
+`departure`, `vehicle` (the least it needs), `largest_vehicle` and `block_id` (of blocks to start from, or "").
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from engines.blocking import solve as exact
+from engines.blocking.problem import BlockingProblem, BlockingResult, DayType
+from engines.deficit import solve as deficit
+from gtfs_io.calls import unused_ids
+from gtfs_io.findings import Code, Finding
+from gtfs_io.times import to_times
+from pipeline.settings import Settings
+from pipeline.stages.network import Network
+
+BLOCKING_NOTE = Code(
+    "blocking_note", "info", "Something that the blocking method could not do, or did in a way worth knowing.",
+    "See the message.",
+)  # fmt: skip
+
+_SAME_TRIP = ["source_trip_id", "departure", "vehicle", "largest_vehicle"]
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """`runs`, each with its `trip_id` in `problem` and its `block`, `assigned_vehicle` and final `departure`.
+
+    `steps` and `stages` are the deficit method's record.
+    """
+
+    runs: pd.DataFrame
+    problem: BlockingProblem
+    result: BlockingResult
+    steps: pd.DataFrame | None
+    stages: pd.DataFrame | None
+    findings: tuple[Finding, ...]
+
+
+def blocking_problem(settings: Settings, network: Network, runs: pd.DataFrame) -> tuple[BlockingProblem, pd.Series]:
+    """The problem, with its trips in the order in which `runs` first has them; and each run's trip id in it."""
+    number = runs.groupby(_SAME_TRIP, sort=False).ngroup().to_numpy()
+    first = runs.drop_duplicates(_SAME_TRIP).reset_index(drop=True)
+    source = network.trips.loc[first.source_trip_id].reset_index(drop=True)
+    copies = first.source_trip_id + " at " + to_times(first.departure)
+    trip_id = unused_ids(first.source_trip_id.where(first.departure == source.departure, copies), pd.Series([]))
+
+    days = network.day_types[network.day_types.index.isin(runs.day_type)]
+    runs_on = np.zeros((len(first), len(days)), bool)
+    runs_on[number, days.index.get_indexer(runs.day_type)] = True
+    service = pd.DataFrame(runs_on).groupby(list(range(len(days))), sort=False).ngroup().astype("str")
+    day_types = tuple(
+        DayType(name, frozenset(service[runs_on[:, n]]), int(days.dates[name])) for n, name in enumerate(days.index)
+    )
+    trips = source[["route_id", "from", "to", "layover", "km"]].assign(
+        trip_id=trip_id,
+        service_id=service,
+        departure=first.departure,
+        arrival=first.departure + source.running,
+        vehicle=first.vehicle,
+        largest_vehicle=first.largest_vehicle,
+        block_id=first.block_id,
+    )
+    links = network.links[network.links.isin(set(trip_id)).all(axis=1)]
+    problem = BlockingProblem(trips, network.deadheads, settings.fleet, day_types, links=links if len(links) else None)
+    return problem, pd.Series(trip_id.array[number], runs.index)
+
+
+def build_blocks(settings: Settings, network: Network, runs: pd.DataFrame, time_limit: float) -> Blocks:
+    problem, trip_id = blocking_problem(settings, network, runs)
+    method = exact if settings.blocking.method == "exact" else deficit
+    solved = method.solve(problem, time_limit=time_limit)
+    served = solved.moves.query("kind == 'trip'")[["day_type", "trip_id", "block", "vehicle", "start"]]
+    served = served.rename(columns={"vehicle": "assigned_vehicle", "start": "departure"})
+    runs = runs.drop(columns="departure").assign(trip_id=trip_id).merge(served, how="left", on=["day_type", "trip_id"])
+    return Blocks(
+        runs,
+        problem,
+        BlockingResult(solved.moves, solved.days),
+        getattr(solved, "steps", None),
+        getattr(solved, "stages", None),
+        tuple(BLOCKING_NOTE.found(note) for note in solved.notes),
+    )

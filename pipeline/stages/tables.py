@@ -1,0 +1,75 @@
+"""The release's tables, from the blocks and the ids that the new feed gave them."""
+
+from dataclasses import asdict
+
+import pandas as pd
+
+from gtfs_io.feed import Feed
+from gtfs_io.rewrite import NewFeed, rewrite_feed
+from gtfs_io.schedule import Schedule
+from gtfs_io.times import to_times
+from pipeline.settings import Settings
+from pipeline.stages.blocks import Blocks
+from pipeline.stages.network import Network
+
+TRIP_COLUMNS = [
+    "trip_id", "service_id", "route_id", "direction_id", "block_id", "status", "source_trip_id", "from", "to",
+    "departure", "arrival", "layover_minutes", "km", "vehicle", "assigned_vehicle", "expected_load",
+]  # fmt: skip
+MOVE_COLUMNS = ["block_id", "service_id", "vehicle", "kind", "trip_id", "from", "to", "start", "end", "km"]
+
+
+def write_plan(settings: Settings, feed: Feed, schedule: Schedule, blocks: Blocks) -> NewFeed:
+    """The new feed. Its runs keep their id in the blocking problem as `planned_id`."""
+    runs = blocks.runs.rename(columns={"trip_id": "planned_id"}).drop(columns="block_id")
+    return rewrite_feed(feed, schedule, runs, settings.since)
+
+
+def published_trips(schedule: Schedule, blocks: Blocks, new_feed: NewFeed) -> pd.DataFrame:
+    """Times are seconds. A trip of several day types has its load on the busiest, and the largest of its needs."""
+    runs, size = new_feed.runs, {vehicle.name: n for n, vehicle in enumerate(blocks.problem.vehicles)}
+    needs = runs.vehicle.iloc[runs.vehicle.map(size).groupby(runs.trip_id).transform("idxmin")].array
+    runs = runs.assign(vehicle=needs).drop_duplicates("trip_id").reset_index(drop=True)
+    planned = blocks.problem.trips.set_index("trip_id").loc[runs.planned_id].reset_index(drop=True)
+    trips = runs.assign(
+        **planned[["route_id", "from", "to"]],
+        direction_id=runs.source_trip_id.map(schedule.trips.set_index("trip_id").direction_id),
+        source_trip_id=runs.feed_trip_id,
+        arrival=runs.departure + planned.arrival - planned.departure,
+        layover_minutes=planned.layover / 60,
+        km=planned.km.round(3),
+        expected_load=runs.expected_load.round(1),
+    )
+    return trips.sort_values(["route_id", "direction_id", "service_id", "departure", "trip_id"], ignore_index=True)[
+        TRIP_COLUMNS
+    ]
+
+
+def published_moves(blocks: Blocks, new_feed: NewFeed) -> pd.DataFrame:
+    """Every day type's moves under the published ids. An empty move has the service of the trip that it leads to."""
+    ids = new_feed.runs[["day_type", "planned_id", "trip_id", "service_id", "block_id"]]
+    moves = blocks.result.moves.rename(columns={"trip_id": "planned_id"}).merge(
+        ids, how="left", on=["day_type", "planned_id"]
+    )
+    for column in ("service_id", "block_id"):
+        moves[column] = moves[column].bfill().where(moves.kind != "pull_in", moves[column].ffill())
+    return moves.assign(trip_id=moves.trip_id.fillna("")).drop(columns="planned_id")
+
+
+def csv_tables(network: Network, blocks: Blocks, trips: pd.DataFrame, moves: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A move that several day types share is listed once, with their names."""
+    moves = moves.assign(km=moves.km.round(3), day_types=moves.day_type + " ")
+    moves = moves.groupby(MOVE_COLUMNS, sort=False, as_index=False).day_types.sum()
+    moves = moves.assign(day_types=moves.day_types.str.strip()).sort_values(["block_id", "start", "end"], kind="stable")
+    deadheads = blocks.problem.deadheads.rename(columns={"seconds": "minutes"})
+    return {
+        "trips.csv": _with_clock_times(trips),
+        "blocks.csv": _with_clock_times(moves),
+        "terminals.csv": network.terminals,
+        "deadheads.csv": _with_clock_times(deadheads.assign(minutes=deadheads.minutes / 60)),
+        "vehicles.csv": pd.DataFrame(map(asdict, blocks.problem.vehicles)).drop(columns="available"),
+    }
+
+
+def _with_clock_times(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{c: to_times(table[c]) for c in ("departure", "arrival", "start", "end") if c in table})

@@ -1,0 +1,82 @@
+"""Today's vehicles and today's fleet, priced by the same rules as the plan."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from engines.blocking.pricing import result_of
+from engines.blocking.problem import BlockingResult
+from engines.blocking.solve import quick
+from engines.vehicles import VehicleType
+from gtfs_io.schedule import Schedule
+from pipeline.settings import Settings
+from pipeline.stages.blocks import blocking_problem
+from pipeline.stages.network import Network
+
+UNBLOCKED_SHARE = 0.02  # with more trips than this outside blocks, the feed does not show today's fleet
+
+
+def todays_runs(
+    schedule: Schedule, network: Network, fleet: tuple[VehicleType, ...], loads: pd.DataFrame, seats: pd.Series
+) -> pd.DataFrame:
+    """Today's trips as runs, with their `expected_load` and `todays_vehicle`.
+
+    `loads` has `day_type`, `source_trip_id` and `expected_load`; `seats` is by trip id, where the counts give it.
+    Elsewhere a route is taken to run the type closest to its 90th-percentile load (the middle type if it has no
+    counts), and a block the largest type among its routes. A trip needs its route's type, or its own where known.
+    """
+    columns = ["trip_id", "route_id", "departure", "block_id"]
+    runs = pd.concat([schedule.on(day)[columns].assign(day_type=day) for day in network.day_types.index])
+    runs = runs.rename(columns={"trip_id": "source_trip_id"}).merge(
+        loads, how="left", on=["day_type", "source_trip_id"]
+    )
+
+    def closest(values: pd.Series, sizes: list[float]) -> pd.Series:
+        nearest = np.abs(values.fillna(0).to_numpy(float)[:, None] - sizes).argmin(axis=1)
+        return pd.Series(nearest, values.index).where(values.notna())
+
+    high = runs.groupby(["day_type", "route_id"]).expected_load.transform("quantile", 0.9)
+    by_load = closest(high, [vehicle.desired_load for vehicle in fleet])
+    known = closest(runs.source_trip_id.map(seats), [vehicle.seats for vehicle in fleet])
+    usual = known.groupby(runs.route_id).transform("median") // 1
+    # One type for all of a route's uncounted days, so that a trip which runs on several keeps one id.
+    needs = (
+        known.fillna(usual)
+        .fillna(by_load)
+        .fillna(by_load.groupby(runs.route_id).transform("first"))
+        .fillna(len(fleet) // 2)
+    )
+    block = [runs.day_type, runs.block_id, runs.source_trip_id.where(runs.block_id == "", "")]
+    on_block = known.groupby(block).transform("min").fillna(needs.groupby(block).transform("min"))
+    names = np.array([vehicle.name for vehicle in fleet])
+    return runs.drop(columns="route_id").assign(
+        vehicle=names[np.maximum(needs, on_block).astype(int)],
+        todays_vehicle=names[on_block.astype(int)],
+        largest_vehicle=names[0],
+        status="kept",
+    )
+
+
+def has_blocks(runs: pd.DataFrame) -> bool:
+    return bool(runs.block_id.eq("").mean() <= UNBLOCKED_SHARE)
+
+
+def price_today(settings: Settings, network: Network, runs: pd.DataFrame) -> BlockingResult:
+    """One day type as it runs today.
+
+    Agencies give one bus several block ids, so its blocks are chained into buses; one that no bus could drive is
+    first cut there. Where the feed has no blocks, the trips themselves are chained.
+    """
+    problem, _ = blocking_problem(settings, network, runs.assign(vehicle=runs.todays_vehicle))
+    problem = replace(problem, vehicles=tuple(replace(vehicle, available=None) for vehicle in problem.vehicles))
+    trips = problem.trips.sort_values(["block_id", "departure", "arrival"])
+    day_type = runs.day_type.iloc[0]
+    joined = network.todays_links.query("day_type == @day_type and fault == ''").next_trip_id
+    trips["piece"] = (~trips.trip_id.isin(joined)).cumsum().astype("str")
+    ends = {"from": "first", "to": "last", "departure": "first", "arrival": "last", "layover": "last"}
+    pieces = trips.groupby("piece").agg(ends | {"vehicle": "first", "service_id": "first"}).reset_index(names="trip_id")
+    pieces = pieces.assign(km=0.0, largest_vehicle=pieces.vehicle)
+    chained = quick(replace(problem, trips=pieces, links=None, depots=None)).moves.query("kind == 'trip'")
+    chains = trips[["trip_id", "piece"]].merge(chained[["day_type", "block", "vehicle"]].assign(piece=chained.trip_id))
+    return result_of(problem, chains)
