@@ -114,6 +114,7 @@ def draft(
     )
 
 
+_CHECKED_AGAINST = ["schedule", "network", "blocks", "new_feed"]
 _CHECKS = {
     "no_new_validator_error": "The GTFS validator finds no kind of error that the input feed did not have.",
     "blocks_drivable": "On every date, each trip is in one block that a large enough bus can drive.",
@@ -122,8 +123,11 @@ _CHECKS = {
 
 
 @dg.multi_asset_check(
-    specs=[dg.AssetCheckSpec(name, asset="draft", description=text, blocking=True) for name, text in _CHECKS.items()],
-    ins={name: dg.AssetIn(name) for name in ("draft", "schedule", "network", "blocks", "new_feed")},
+    specs=[
+        dg.AssetCheckSpec(name, asset="draft", description=text, additional_deps=_CHECKED_AGAINST, blocking=True)
+        for name, text in _CHECKS.items()
+    ],
+    ins={name: dg.AssetIn(name) for name in ("draft", *_CHECKED_AGAINST)},
 )
 def draft_checks(
     settings: RunSettings, draft: Draft, schedule: Schedule, network: Network, blocks: Blocks, new_feed: NewFeed

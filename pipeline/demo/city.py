@@ -41,12 +41,24 @@ def _daily(weekday: int, weekend: int, until: float) -> dict[str, list[tuple[flo
 
 
 ROUTES = {
-    "1": Route("Harbour - University or Hospital", [[*_TRUNK, "Campus Gate", "University"], [*_TRUNK, "Clinic", "Hospital"]], 21, _daily(10, 15, 23)),
+    "1": Route(
+        "Harbour - University or Hospital",
+        [[*_TRUNK, "Campus Gate", "University"], [*_TRUNK, "Clinic", "Hospital"]],
+        21,
+        _daily(10, 15, 23),
+    ),
     "2": Route("Crosstown", [_CROSSTOWN], 22, _daily(15, 20, 22)),
-    "3": Route("City Loop", [["Central", "Theatre", "Town Hall", "Museum", "Riverside", "Central"]], 16, _daily(12, 20, 21)),
+    "3": Route(
+        "City Loop", [["Central", "Theatre", "Town Hall", "Museum", "Riverside", "Central"]], 16, _daily(12, 20, 21)
+    ),
     "4": Route("Lakeside", [["Lakeside", "South Fields", "Orchard", "Central"]], 24, _daily(20, 60, 21)),
-    "X": Route("North Express", [["North Ridge", "Park and Ride", "Theatre", "Central"]], 34, {"weekday": [(6.5, 9, 15), (16, 18.5, 15)]}),
-}  # fmt: skip
+    "X": Route(
+        "North Express",
+        [["North Ridge", "Park and Ride", "Theatre", "Central"]],
+        34,
+        {"weekday": [(6.5, 9, 15), (16, 18.5, 15)]},
+    ),
+}
 
 
 def stop_id(name: str) -> str:

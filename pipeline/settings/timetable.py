@@ -21,7 +21,7 @@ class TimetableRule(Section):
     days: tuple[Literal["weekday", "saturday", "sunday"], ...] = ()
     start: Annotated[str, BeforeValidator(_time_of_day)] = Field("00:00", alias="from")
     until: Annotated[str, BeforeValidator(_time_of_day)] = "48:00"
-    desired_load: dict[str, Annotated[float, Field(gt=0)]] = {}
+    desired_load: dict[str, Annotated[float, Field(gt=0)]] = Field({})
     max_headway_minutes: float | None = Field(None, ge=1)
     min_headway_minutes: float | None = Field(None, ge=0)
     clock_face: bool | None = None

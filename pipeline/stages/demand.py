@@ -52,7 +52,7 @@ class LineDemand:
 def samples(
     schedule: Schedule, network: Network, observations: pd.DataFrame, since: str
 ) -> Iterator[tuple[LineDay, Sample]]:
-    """Each planned line with its counts: those of its kind of day, but for dates on which it has other trips planned."""
+    """Each planned line with its counts: those of its kind of day, unless it has other trips planned then."""
     rows_of = observations.groupby([*LINE, "kind"]).indices
     planned = schedule.dates[schedule.dates.index >= since]
     counted = observations.service_date.map(planned)

@@ -1,9 +1,7 @@
 """A draft: every file of a release, written but not yet checked or published."""
 
 import json
-import tempfile
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd

@@ -130,6 +130,6 @@ def _assumptions(plan: Rebuilding, today: pd.DataFrame, seats: pd.Series) -> lis
         findings.append(VEHICLES_ASSUMED.found(message))
     thin = sum(int((~line.problem.demand.counted).sum()) for line in plan.lines)
     if plan.lines and (plan.uncounted or thin):
-        message = f"For want of counts, {len(plan.uncounted):,} lines keep today's timetable, as do {thin:,} trips of other lines."
+        message = f"For want of counts, {len(plan.uncounted):,} lines, and {thin:,} trips of others, stay as today."
         findings.append(LINES_NOT_COUNTED.found(message))
     return findings

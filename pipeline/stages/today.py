@@ -71,8 +71,8 @@ def price_today(settings: Settings, network: Network, runs: pd.DataFrame) -> Blo
     problem, _ = blocking_problem(settings, network, runs.assign(vehicle=runs.todays_vehicle))
     problem = replace(problem, vehicles=tuple(replace(vehicle, available=None) for vehicle in problem.vehicles))
     trips = problem.trips.sort_values(["block_id", "departure", "arrival"])
-    day_type = runs.day_type.iloc[0]
-    joined = network.todays_links.query("day_type == @day_type and fault == ''").next_trip_id
+    links = network.todays_links
+    joined = links.next_trip_id[(links.day_type == runs.day_type.iloc[0]) & (links.fault == "")]
     trips["piece"] = (~trips.trip_id.isin(joined)).cumsum().astype("str")
     ends = {"from": "first", "to": "last", "departure": "first", "arrival": "last", "layover": "last"}
     pieces = trips.groupby("piece").agg(ends | {"vehicle": "first", "service_id": "first"}).reset_index(names="trip_id")
