@@ -37,7 +37,7 @@ def may_leave(problem: LineProblem, source: np.ndarray, departure: np.ndarray) -
     line = problem.line
     times = departure[:, None] + line.offsets[source]
     before, after = _around(line, times, np.arange(times.shape[1]))
-    in_service = (np.isnan(times) | (before == times) | (after - before <= LONG_BREAK)).all(axis=1)
+    in_service = (np.isnan(times) | (before == times) | (after <= before + LONG_BREAK)).all(axis=1)
     # Running times are known only around the times at which the pattern runs.
     known = np.abs(departure - line.departure[source]) <= NEAR
     for pattern in np.unique(line.pattern[source]):
@@ -49,7 +49,7 @@ def may_leave(problem: LineProblem, source: np.ndarray, departure: np.ndarray) -
 
 def _around(line: Line, times: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Today's last bus at or before each time, and its first after it; infinite where there is none."""
-    todays = np.nan_to_num(line.todays_passes, nan=np.inf)
+    todays = np.where(np.isnan(line.todays_passes), np.inf, line.todays_passes)
     todays = np.pad(todays, ((1, 1), (0, 0)), constant_values=((-np.inf, np.inf), (0, 0)))
     after = np.column_stack([np.searchsorted(todays[:-1, p], times[:, n], "right") for n, p in enumerate(points)])
     return todays[after - 1, points], todays[after, points]
