@@ -1,6 +1,7 @@
 """From the relaxation to a schedule: settle the surest undecided tasks, let the rest adapt, and repeat."""
 
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,21 +12,34 @@ from engines.blocking.plan import Plan
 from engines.blocking.relaxation import Relaxation
 
 
-def dive(root: Relaxation, part: float, steps: int, deadline: float) -> Plan:
-    """Settle `part` of the undecided tasks after every `steps` steps."""
+@dataclass(frozen=True)
+class Pace:
+    """Settle `part` of the undecided tasks after every `steps` steps, and with them those chosen more than `sure`."""
+
+    part: float
+    steps: int
+    sure: float = 0.99
+    weight: float = 0.3
+
+
+def dive(root: Relaxation, pace: Pace, deadline: float) -> Plan:
     relaxation, model = root.branch(), root.model
+    seconds = 1e-9
     while True:
+        now = time.monotonic()
         run, share = favourites(model, np.where(relaxation.open, relaxation.shares(), -1))
         undecided = np.flatnonzero((share < 0.95) & (np.bincount(model.task, relaxation.open) > 1))
-        if not len(undecided) or time.monotonic() > deadline:
+        if not len(undecided) or now > deadline:
             return plan_of(model, run, relaxation.buses())
-        settle = share > 0.99
+        # Hurry, so as to finish by the deadline.
+        part = max(pace.part, 1 - len(undecided) ** -min(seconds / (deadline - now + 1e-9), 1))
+        settle = share > pace.sure
         settle[undecided[np.argsort(-share[undecided], kind="stable")[: int(len(undecided) * part) + 1]]] = True
         relaxation.open[settle[model.task]] = False
         relaxation.open[run] = True
-        relaxation.weight = max(relaxation.weight, relaxation.bus_cost / 30)
         relaxation.price()
-        relaxation.run(steps)
+        relaxation.run(pace.steps, pace.weight)
+        seconds = time.monotonic() - now
 
 
 def favourites(model: Model, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ The method is primal-dual hybrid gradient with reflection, Halpern's averaging a
 arcs, and prices the others in at each restart. Nothing rests on its accuracy: bounds are proved in `bound.py`.
 """
 
+import time
 from copy import copy
 
 import numba
@@ -26,9 +27,8 @@ class Relaxation:
         self.flow = np.zeros(len(self.columns), np.float32)
         self.dual = np.zeros(len(model.right_side), np.float32)
         self.dual[model.nodes : model.nodes + len(model.day)] = -model.day.cost.min(axis=0)
-        self.bus_cost = max(float(np.quantile(model.cost[model.tail == DEPOT], 0.25)), 1.0)
-        self.weight = self.bus_cost / 10  # of dual steps against primal ones
-        self.value = self.infeasibility = np.inf
+        pull_out, run = np.quantile(model.cost[model.tail == DEPOT], 0.25), np.median(model.cost[: model.runs])
+        self.bus_cost = float(max(pull_out, run)) or 1.0
 
     def branch(self) -> "Relaxation":
         """A copy that can go its own way."""
@@ -36,7 +36,22 @@ class Relaxation:
         other.open = self.open.copy()
         return other
 
-    def run(self, steps: int) -> None:
+    def anneal(self, hottest: float, coldest: float, epochs: int, steps: int, deadline: float) -> None:
+        """Run with a falling weight, and fall faster if `deadline` is near.
+
+        A high weight finds the fleet's size, which a low one needs very many steps for; a low one refines the prices.
+        """
+        start = time.monotonic()
+        for epoch in range(epochs):
+            done = max(epoch / (epochs - 1), (time.monotonic() - start) / max(deadline - start, 1e-9))
+            self.run(steps, hottest * (coldest / hottest) ** min(done, 1))
+            self.price()
+            if done >= 1:
+                return
+
+    def run(self, steps: int, weight: float) -> None:
+        """`weight` sets the length of dual steps against primal ones, in buses' cost."""
+        weight *= self.bus_cost
         model, columns, rows = self.model, self.columns, len(self.dual)
         tail, head, cost = model.tail[columns], model.head[columns], model.cost[columns]
         row, position = model.side_entries(columns)
@@ -47,21 +62,14 @@ class Relaxation:
         limits = model.nodes + len(model.day)
         low[limits:], high[limits:], low[DEPOT], high[DEPOT] = 0, model.day.penalty, 0, 0
         indices = (each.astype(np.uint32) for each in (tail, head, row, position))
-        numbers = cost, model.right_side, primal_step / self.weight, dual_step * self.weight, low, high
+        numbers = cost, model.right_side, primal_step / weight, dual_step * weight, low, high
         primal, dual = np.tile(self.flow, (4, 1)), np.tile(self.dual, (4, 1))
         _iterate(steps, *indices, *(each.astype(np.float32) for each in numbers), *primal, *dual)
-        flow, prices = primal[0], dual[0]
-        moved, turned = ((flow - self.flow) ** 2 / primal_step).sum(), ((prices - self.dual) ** 2 / dual_step).sum()
-        if min(moved, turned) > 1e-6:
-            self.weight *= float(np.sqrt(turned / moved) / self.weight) ** 0.3
-        self.flow, self.dual = flow, prices
-        residual = np.bincount(entries, np.r_[flow, -flow, flow[position]], rows) - model.right_side
-        self.value = float((cost * flow).sum() + (residual * prices).sum())
-        self.infeasibility = float(np.abs(residual[1:limits]).sum())
+        self.flow, self.dual = primal[0], dual[0]
 
     def price(self) -> None:
         """Drop closed runs and dear idle arcs, and take in the most gainful arc into and out of each node."""
-        model, reduced = self.model, self.reduced_costs()
+        model, reduced = self.model, self._reduced_costs()
         wanted = np.zeros(len(reduced), bool)
         wanted[model.backbone] = True
         wanted[self.columns[(self.flow > 0) | (reduced[self.columns] < KEEP * self.bus_cost)]] = True
@@ -77,7 +85,7 @@ class Relaxation:
         flow[np.searchsorted(columns, self.columns[wanted[self.columns]])] = self.flow[wanted[self.columns]]
         self.columns, self.flow = columns, flow
 
-    def reduced_costs(self) -> np.ndarray:
+    def _reduced_costs(self) -> np.ndarray:
         """Of the empty arcs between timelines."""
         return self.model.cost + (self.dual[self.model.tail] - self.dual[self.model.head])
 
