@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from engines.blocking.problem import BlockingProblem
 from engines.deficit.day import Day
-from engines.deficit.explain import lower_bounds, terminal_functions
+from engines.deficit.explain import least_fleet, lower_bounds, terminal_functions
 from pipeline.report.content import LineContent
 from pipeline.report.tables import LINE, Tables
 
@@ -162,6 +162,7 @@ def _fleet(tables: Tables) -> Json:
     problem = BlockingProblem(trips, content.problem.deadheads, content.problem.vehicles, depots=content.problem.depots)
     return {
         "bounds": list(asdict(lower_bounds(problem)).values()),
+        "leastFleet": least_fleet(problem),
         "withoutDeadheads": sum(function.peak for function in terminal_functions(problem).values()),
         "today": content.summary["before"].get("buses"),
         "sketches": _route_sketches(tables),

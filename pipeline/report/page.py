@@ -46,6 +46,7 @@ def render_page(tables: Tables) -> str:
         reference_date=long_date(content.summary["reference_date"]),
         headline=summary.headline(tables),
         account=summary.account(tables),
+        forecast_basis=summary.forecast_basis(tables),
         figures=summary.figures(tables),
         fleet=summary.fleet(tables),
         gains=gains.to_dict("records"),

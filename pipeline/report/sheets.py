@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
+from textwrap import wrap
 from typing import Any
 
 from xlsxwriter import Workbook
@@ -11,17 +12,24 @@ from gtfs_io.times import clock
 DAY = 86400
 MOST_PAGE_BREAKS = 1000  # Excel drops those after the 1,023rd
 _INK, _RULE = "#1B2733", "#C9D1D9"
-_CELL = {"bottom": 1, "bottom_color": _RULE, "valign": "top"}
-_HEADING = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True, "valign": "bottom"}
+_CELL = {"bottom": 1, "bottom_color": _RULE, "valign": "vcenter"}
+_HEADING = {
+    "bold": True,
+    "bottom": 2,
+    "bottom_color": _INK,
+    "bg_color": "#E8ECF0",
+    "text_wrap": True,
+    "valign": "bottom",
+}
 STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 18, "num_format": "@"},
     "subtitle": {"bold": True, "font_size": 12, "num_format": "@"},
     "note": {"num_format": "@"},
     "paragraph": {"text_wrap": True, "valign": "top"},
-    "heading": _HEADING | {"indent": 1},
+    "heading": _HEADING | {"align": "left", "indent": 1},
     "number heading": _HEADING | {"align": "right"},
-    "text": _CELL | {"num_format": "@", "indent": 1},
-    "long text": _CELL | {"text_wrap": True, "indent": 1},
+    "text": _CELL | {"num_format": "@", "align": "left", "indent": 1},
+    "long text": _CELL | {"text_wrap": True, "align": "left", "indent": 1},
     "time": _CELL | {"num_format": "[hh]:mm", "align": "right"},
     "date": _CELL | {"num_format": "yyyy-mm-dd", "align": "right"},
     "count": _CELL | {"num_format": "#,##0", "align": "right"},
@@ -84,6 +92,11 @@ class Sheet:
         for at, (heading, style, _) in enumerate(columns):
             self._text(at, heading, self.book.formats["heading" if style.endswith("text") else "number heading"])
         self.row += 1
+
+    def fit(self, columns: Sequence[Column], values: Sequence[Any]) -> None:
+        """Makes the next row tall enough for its wrapped text, with some air."""
+        texts = [(value, width) for (_, _, width), value in zip(columns, values, strict=True) if isinstance(value, str)]
+        self.page.set_row(self.row, 7 + 13 * max(len(wrap(text, int(width) - 2)) for text, width in texts))
 
     def cells(self, columns: Sequence[Column], values: Sequence[Any], *, shaded: bool = False) -> None:
         formats = self.book.shaded if shaded else self.book.formats

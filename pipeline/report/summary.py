@@ -1,5 +1,6 @@
 """The summary in words and figures. The page and the workbook both show these, and all come from summary.json."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -17,7 +18,7 @@ MEASURES: dict[str, tuple[str, Unit, str]] = {
     "trips": ("Trips", "count", "Departures in service"),
     "deadhead_km": ("Empty running, km", "count", "Deadheads, pull-outs and pull-ins"),
     "mean_wait_minutes": ("Mean wait", "minutes", "Of a rider who comes to the stop at random"),
-    "crowded_share": ("Crowding", "share", "Share of riders on a bus above its desired load"),
+    "crowded_share": ("Crowding", "share", "Share of riders who are beyond the desired load"),
     "load_discrepancy": ("Load discrepancy", "share", "How far loads are from the desired load, over or under"),
     "headway_deviation": ("Headway deviation", "share", "Extra waiting that uneven gaps cause"),
 }
@@ -33,6 +34,7 @@ class Figure:
     meaning: str
     before: float | None
     after: float | None
+    ranges: tuple[Sequence[float], ...] = ()  # the least and the most over the days left out: before, then after
 
     def show(self, value: float | None) -> str:
         if value is None:
@@ -65,7 +67,12 @@ class Figure:
 
 def figures(tables: Tables) -> dict[str, Figure]:
     before, after = (tables.content.summary[side] for side in ("before", "after"))
-    return {key: Figure(key, *words, before.get(key), after.get(key)) for key, words in MEASURES.items()}
+    forecast = tables.content.summary.get("forecast") or {}
+    ranges = {key: (forecast["before"][key], forecast["after"][key]) for key in forecast.get("after", ())}
+    return {
+        key: Figure(key, *words, before.get(key), after.get(key), ranges.get(key, ()))
+        for key, words in MEASURES.items()
+    }
 
 
 def fleet(tables: Tables) -> list[Figure]:
@@ -118,6 +125,15 @@ def account(tables: Tables) -> list[str]:
         distance = "match that" if gap < 0.00005 else f"are {gap:.2%} above that"
         words.append(f"It is proved that no blocks for these trips cost less than {bound:,.0f}; these {distance}.")
     return words
+
+
+def forecast_basis(tables: Tables) -> str:
+    """Where the figures for riders come from; "" if there are none."""
+    if not (forecast := tables.content.summary.get("forecast")):
+        return ""
+    if forecast["basis"] == "days_left_out":
+        return f"The figures for riders are forecasts, tested on {forecast['days']} counted days, each left out of the fit in turn."
+    return "The figures for riders come from the same counts that the plan was fitted to, so they flatter it."
 
 
 def line_changes(tables: Tables) -> pd.DataFrame:

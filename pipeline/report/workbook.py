@@ -15,18 +15,20 @@ KINDS = {"trip": "Trip", "deadhead": "Deadhead", "pull_out": "Pull-out", "pull_i
 DAY_TYPES_NAMED = 6
 BLOCK_SHEET: list[Column] = [
     ("Route", "long text", 11),
-    ("Leaves", "time", 7),
-    ("From", "long text", 33),
+    ("Leaves", "time", 7.5),
+    ("From", "long text", 27),
     ("Arrives", "time", 7.5),
-    ("At", "long text", 33),
-    ("Stands, min", "count", 7.5),
+    ("At", "long text", 27),
+    ("Stands, min", "count", 8),
     ("km", "tenths", 6),
-    ("Trip", "long text", 19),
+    ("Trip", "long text", 15),
 ]
 
 
 def write_workbook(tables: Tables, path: Path) -> None:
-    with Workbook(path, {"in_memory": True}) as workbook:
+    with Workbook(
+        path, {"in_memory": True, "default_format_properties": {"font_name": "Arial", "font_size": 10}}
+    ) as workbook:
         # Dated by the plan and not by the clock, so that the same inputs give the same bytes.
         created = datetime.fromisoformat(tables.content.summary["reference_date"])
         workbook.set_properties({"title": "Blocks and timetables", "created": created})
@@ -36,10 +38,10 @@ def write_workbook(tables: Tables, path: Path) -> None:
 
 
 def _summary(book: Book, tables: Tables) -> None:
-    sheet = Sheet(book, "Summary", [24, 12, 12, 22, 56])
+    sheet = Sheet(book, "Summary", [22, 11, 11, 19, 50])
     sheet.line(tables.agency, "title")
     sheet.line(summary.headline(tables), "subtitle")
-    sheet.paragraph(" ".join(summary.account(tables)), 5, 125)
+    sheet.paragraph(" ".join([*summary.account(tables), summary.forecast_basis(tables)]).strip(), 5, 115)
     busiest = long_date(tables.content.summary["reference_date"])
     for heading, figures in [
         (f"On {busiest}", summary.figures(tables).values()),
@@ -54,7 +56,7 @@ def _summary(book: Book, tables: Tables) -> None:
         sheet.line()
         sheet.line("What these figures rest on", "subtitle")
         for assumption in tables.content.assumptions:
-            sheet.paragraph(assumption, 5, 125)
+            sheet.paragraph(assumption, 5, 115)
 
 
 def _figure_columns(heading: str, unit: str) -> list[Column]:
@@ -107,6 +109,7 @@ def _block_sheets(book: Book, tables: Tables) -> None:
             sheet.line()
             sheet.headings(BLOCK_SHEET, 30)
             for row in rows[rows_of[block.Index]]:
+                sheet.fit(BLOCK_SHEET, row)
                 sheet.cells(BLOCK_SHEET, row, shaded=not row[-1])
 
 
@@ -119,7 +122,7 @@ def _timetables(book: Book, tables: Tables) -> None:
             only=tables.trips["service_id"].where(days_run.reindex(tables.trips.index) < len(own), "")
         )
         widest = max(len(stops) for _, stops, _ in lines)
-        sheet = Sheet(book, f"Timetables, {kind}", [20, 12, 13, 16, *[11] * widest], landscape=True)
+        sheet = Sheet(book, f"Timetables, {kind}", [20, 12, 13, 16, *[13] * widest], landscape=True)
         for key, stops, times in lines:
             times = times[times.index.isin(days_run.index)]
             called = times.notna().any().to_numpy()
@@ -130,7 +133,7 @@ def _timetables(book: Book, tables: Tables) -> None:
             sheet.line(f"{line['route']} to {line['towards']}", "title")
             columns = [(name, "text", 0.0) for name in ("Trip", "Block", "Vehicle", "Only in service")]
             columns += [(stop, "time", 0.0) for stop, shown in zip(stops, called, strict=True) if shown]
-            sheet.headings(columns, 62)
+            sheet.headings(columns, 68)
             for about, row in zip(
                 trips.loc[times.index].itertuples(), times.to_numpy()[:, called].tolist(), strict=True
             ):

@@ -8,7 +8,7 @@ function fleetView(section) {
   const moves = movesOn(day);
   const axis = timeAxis(least(moves.map((move) => move.start)), most(moves.map((move) => move.end + (move.trip?.layover ?? 0))), 5);
   const terminals = terminalFunctions(day);
-  const [fleet, floor] = [day.workings.length, data.bounds.at(-1)];
+  const [fleet, floor] = [day.workings.length, data.leastFleet];
 
   const figures = new Map(terminals.map(({ place, before, after, peak }, at) => {
     const caption = `Needs ${buses(peak)}${peakOf(before) === peak ? "" : `; ${peakOf(before)} without deadheads`}`;
@@ -26,26 +26,27 @@ function fleetView(section) {
     html("p", { class: "kicker" }, `${day.label}: ${day.when}`),
     html("h1", {}, fleet === floor
       ? `The plan uses ${buses(fleet)}, and this timetable cannot be run with fewer.`
-      : `The plan uses ${buses(fleet)}.${fleet > floor ? ` This timetable needs at least ${number(floor)}.` : ""}`),
+      : `The plan uses ${buses(fleet)}.${fleet > floor ? ` The fewest that could run this timetable is ${number(floor)}.` : ""}`),
     fleet > floor && html("p", { class: "lead" },
-      "That floor may be out of reach, and the plan seeks the least cost, not the fewest buses: one more small bus can be cheaper than a long deadhead, or than a large bus on a light trip."),
+      "The plan seeks the least cost, not the fewest buses: one more small bus can be cheaper than long deadheads, or than a large bus on light trips. Rules, such as which routes may share a bus, can add buses too."),
     ladder(data, fleet),
-    steps.changes && stepsTopic(steps, axis),
-    topic("Terminals and deadheads", "A circle grows with the buses that its terminal needs, and a curve with the number of empty drives. Curves are not the roads driven.",
-      legend([["planned", "terminal"], ["deadhead", "deadhead"], moves.some((move) => move.kind === "pull_out") && ["pull_out", "depot, and drives to and from it"]].filter(Boolean)),
-      terminalMap(terminals, moves, data.sketches, pick)),
     html("h2", {}, "Where the buses are needed"),
     html("p", { class: "caption" }, "A terminal's deficit function goes up with each departure, and down when an arriving bus has had its layover. Its highest point is the number of buses that the terminal needs. Terminals that need most come first."),
     legend([["today", "without deadheads"], ["planned", "with the plan's deadheads"], ["peak", "maximum: no bus is spare"]]),
     html("div", { class: "functions" }, [...figures.values()]),
-    terminals.length > TERMINALS_AT_FIRST && showAll);
+    terminals.length > TERMINALS_AT_FIRST && showAll,
+    steps.changes && stepsTopic(steps, axis),
+    topic("Terminals and deadheads", "A circle grows with the buses that its terminal needs, and a curve with the number of empty drives. Curves are not the roads driven.",
+      legend([["planned", "terminal"], ["deadhead", "deadhead"], moves.some((move) => move.kind === "pull_out") && ["pull_out", "depot, and drives to and from it"]].filter(Boolean)),
+      terminalMap(terminals, moves, data.sketches, pick)));
 }
 
-function ladder({ bounds, withoutDeadheads, today }, fleet) {
+function ladder({ bounds, leastFleet, withoutDeadheads, today }, fleet) {
   const rungs = [
     ["Trips under way at once", "Lower bound G, with their layovers", bounds[0], "v5"],
     ["… and buses waiting for the first trip they can reach", "Lower bound G′", bounds[1], "v5"],
     ["… where two buses cannot both take that trip", "Lower bound G″", bounds[2], "v5"],
+    ["The fewest buses that can run it", "If any bus could run any trip, whatever the cost", leastFleet, "v5"],
     ["The plan", "With its vehicle types and rules", fleet, "planned"],
     ["If no bus ever drove empty", "The sum of the terminals' maxima", withoutDeadheads, "today"],
     today != null && ["Today", "On today's timetable", today, "today"],

@@ -43,7 +43,7 @@ const plan = once(() => {
 const movesOn = (day) => day.workings.flatMap((working) => working.moves);
 const lineName = (line) => `${line.route.name} to ${line.towards}`;
 const routeName = ({ name, longName }) => (longName && longName !== name ? `${name} ${longName}` : name);
-const dayOptions = (days) => days.map((day) => [day.at, `${day.label} (${day.when})`]);
+const dayOptions = (days) => days.map((day) => [day.at, day.label]);
 const vehicleLegend = () => plan().vehicles.map(({ style, name, seats }) => [style, `${name}, ${seats} seats`]);
 
 function tripFacts(trip) {
