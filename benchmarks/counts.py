@@ -3,7 +3,7 @@
     python -m benchmarks.counts [--rows 500000 5000000] [--layout ride|vendor]
 
 `ride` is GTFS-ride, matched by id. `vendor` has no ids and no loads, and a timestamp on every row, so it is matched by
-observed times and balanced. Each size runs in a process of its own; making the files and reading the feed are not timed.
+observed times and balanced. Each size runs in a process of its own; only `load_counts` is timed.
 """
 
 import argparse

@@ -5,6 +5,7 @@ from gtfs_io.findings import Code, InputError
 MAX_UNPACKED_BYTES = 4 * 10**9
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 1_000
+MAX_SHEET_CELLS = 50_000_000
 MAX_EXPANDED_TRIPS = 1_000_000
 # Real tables shrink up to about fifty times. Small files are let through whatever their ratio.
 MAX_PACKING_RATIO = 200
@@ -32,6 +33,13 @@ def check_shape(name: str, rows: int, columns: int = 0) -> None:
     for count, limit, what in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
         if count > limit:
             raise InputError(TOO_LARGE.found(f"It has {count:,} {what}; the limit is {limit:,}.", file=name))
+
+
+def check_sheet(name: str, rows: int, columns: int) -> None:
+    """Refuse a sheet whose values reach that far. A sheet is held in memory as a whole rectangle."""
+    if rows * columns > MAX_SHEET_CELLS:
+        message = f"A sheet reaches row {rows:,} and column {columns:,}; the limit is {MAX_SHEET_CELLS:,} cells."
+        raise InputError(TOO_LARGE.found(message, file=name, cure="Delete stray cells, or save the sheet as CSV."))
 
 
 def check_expanded_trips(count: int) -> None:

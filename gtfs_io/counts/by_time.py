@@ -46,7 +46,7 @@ def on_their_days(pairs: pd.DataFrame, trips: pd.DataFrame, days: Days) -> pd.Da
 
 def in_their_directions(pairs: pd.DataFrame, trips: pd.DataFrame, network: Network) -> pd.DataFrame:
     """For counts with no stops to show the way, the pairs that go the way that their route and label mostly fit."""
-    label = trips.direction.where(trips.stops == 0, "").str.lower().to_numpy()[pairs["count"]]
+    label = trips.direction.where(trips.stops == 0, "").to_numpy()[pairs["count"]]
     trip = pairs.trip.to_numpy()
     sides = pairs.assign(label=label, route=network.column("route_id", trip), way=network.column("direction", trip))
     sides = sides[label != ""]
@@ -56,10 +56,9 @@ def in_their_directions(pairs: pd.DataFrame, trips: pd.DataFrame, network: Netwo
     ballots = ballots.groupby(["route", "label", "way", "count"]).vote.max()
     votes = ballots.groupby(["route", "label", "way"]).sum().reset_index()
     # Where both ways leave at the same minutes, only the label can tell: a direction_id, or GTFS's own example.
-    number = votes.label.str.replace(r"[.,]0+$", "", regex=True)
-    uses_two = number.eq("2").any()
-    usual = number.replace({"1": "0", "2": "1"} if uses_two else {}).replace(_USUAL_WAYS)
-    votes["vote"] *= np.where(usual == votes.way, np.where((number == votes.way) & ~uses_two, 1.25, 1.02), 1)
+    uses_two = votes.label.eq("2").any()
+    usual = votes.label.replace({"1": "0", "2": "1"} if uses_two else {}).replace(_USUAL_WAYS)
+    votes["vote"] *= np.where(usual == votes.way, np.where((votes.label == votes.way) & ~uses_two, 1.25, 1.02), 1)
     best = votes[votes.vote == votes.groupby(["route", "label"]).vote.transform("max")]
     keys = ["route", "label", "way"]
     right_way = pd.MultiIndex.from_frame(sides[keys]).isin(pd.MultiIndex.from_frame(best[keys]))

@@ -71,7 +71,7 @@ def look_up(names: pd.Index | pd.Series, keys: pd.Series, values: pd.Series) -> 
 
 
 def _plain(ids: pd.Series) -> pd.Series:
-    whole = ids.str.replace(r"^([0-9]+)[.,]0+$", r"\1", regex=True)
+    whole = ids.str.normalize("NFKC").str.replace(r"^([0-9]+)[.,]0+$", r"\1", regex=True)
     return whole.str.lower().str.replace(r"^0+(.)", r"\1", regex=True)
 
 

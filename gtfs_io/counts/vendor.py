@@ -1,5 +1,7 @@
 """Vendors' tables, in which a row is a stop visit, a door event or a whole trip."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,7 @@ from gtfs_io.counts.columns import Columns
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.records import make_rows, recoded
 from gtfs_io.findings import Code, Finding, InputError
-from gtfs_io.tabular import Table
+from gtfs_io.tabular import Table, fold
 from gtfs_io.tabular.numbers import is_missing
 
 LACKING = Code(
@@ -42,6 +44,8 @@ def read_vendor(table: Table, columns: Columns, zone: str, options: CountOptions
     _require_enough(table, name, by_stop)
     clocks = {field: read_clock(table, name[field], zone, options) for field in _CLOCKS if field in name}
     text = {f: labels(table, name[f]) for f in _LABELS if f in name}
+    if "direction" in name:
+        text["direction"] = recoded(text["direction"], [_direction(label) for label in text["direction"].categories])
     if "days" in name:
         text["days"] = _day_kinds(table.categories(name["days"]))
 
@@ -84,6 +88,10 @@ def labels(table: Table, name: str) -> pd.Categorical:
     names = pd.Series(cells.categories)
     blank = is_missing(names) & ~names.isin(["NA", "N/A"])
     return recoded(cells, names.mask(blank, ""))
+
+
+def _direction(label: str) -> str:
+    return fold(re.sub(r"[.,]0+$", "", label))
 
 
 def _require_enough(table: Table, name: dict[str, str], by_stop: bool) -> None:

@@ -46,7 +46,7 @@ _SAMPLE_BYTES = 100_000
 def read_delimited(source: Source, known: Collection[str], spelling: Spelling) -> Grid:
     data, findings = _as_utf8(source, spelling)
     if b"\0" in data:
-        raise InputError(UNREADABLE.found("It is not text, a workbook or Parquet.", file=source.name))
+        raise InputError(UNREADABLE.found("It holds NUL bytes, but is no workbook or Parquet file.", file=source.name))
     data = data.replace(b"\r\r\n", b"\n")
     check_shape(source.name, data.count(b"\n"))
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
@@ -83,7 +83,15 @@ def _as_utf8(source: Source, spelling: Spelling) -> tuple[bytes, tuple[Finding, 
         if encoding:
             raise InputError(UNREADABLE.found(f"It is not valid {encoding}.", file=source.name, cure=cure)) from None
     message = "It is not UTF-8, and was read as Windows-1252; accented names may be wrong."
-    return data.decode("cp1252", "replace").encode(), (ENCODING_ASSUMED.found(message, file=source.name, cure=cure),)
+    return _from_code_page(data), (ENCODING_ASSUMED.found(message, file=source.name, cure=cure),)
+
+
+def _from_code_page(data: bytes) -> bytes:
+    """Where files were pasted together, the parts that are UTF-8 stay so."""
+    if data.decode(errors="ignore").isascii():
+        return data.decode("cp1252", "replace").encode()
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return data.decode(errors="surrogateescape").translate(strays).encode()
 
 
 def _split(text: str, separator: str, rows: int) -> list[list[str]]:

@@ -19,11 +19,13 @@ from gtfs_io.tabular.typed import read_parquet, read_workbook
 ROWS_SKIPPED = Code(
     "table_rows_skipped",
     "info",
-    "Totals, notes below a table, or repeats of its header were not read as data.",
+    "Totals, units, notes below a table, or repeats of its header were not read as data.",
     "Nothing, unless those rows are data.",
 )
 
-_TOTALS = r"(?i)(?:(?:grand|sub)[ -]?)?(?:totals?|totaal|totale|totaux|sum|summe|gesamt|average)(?: ?:| ?\(.*\))?"
+_TOTAL = "(?:(?:grand|sub)[ -]?)?(?:totals?|totaal|totale|totaux|sum|summe|gesamt|average)"
+# A rule drawn across the table, or a row of units.
+_DECORATION = r"[-=_*`]*|\(.*\)|\[.*\]"
 _LONGEST_FOOTER = 10
 
 
@@ -60,11 +62,11 @@ def _table(grid: Grid, spelling: Spelling) -> Table:
     rows = filled.any(axis=1)
     body, filled = grid.body.iloc[:, used][rows], filled[:, used][rows]
     body.columns = [header[at] or f"column {at + 1}" for at in used]
-    skipped = _repeated_headers(body) | _totals(body, filled)
+    skipped = _repeated_headers(body) | _totals(body, filled) | _matching(body, _DECORATION).all(axis=1)
     skipped |= _footer(body, filled, skipped)
     findings = grid.findings
     if skipped.any():
-        message = f"Left out {skipped.sum():,} row(s) of totals, notes or repeated headings; this is the first."
+        message = f"Left out {skipped.sum():,} row(s) of totals, units, notes or repeated headings; this is the first."
         findings += (ROWS_SKIPPED.found(message, file=grid.name, row=body.index[skipped][0]),)
     return Table(grid.name, body[~skipped], grid.separator, spelling, findings)
 
@@ -73,13 +75,19 @@ def _repeated_headers(body: pd.DataFrame) -> np.ndarray:
     return np.logical_and.reduce([(cells == name).to_numpy() for name, cells in body.iloc[:, :3].items()])
 
 
+def _matching(body: pd.DataFrame, pattern: str) -> np.ndarray:
+    columns = [cells.array for _, cells in body.items()]
+    return np.array([np.asarray(cells.categories.str.fullmatch(pattern))[cells.codes] for cells in columns]).T
+
+
 def _totals(body: pd.DataFrame, filled: np.ndarray) -> np.ndarray:
-    """Rows that start with a word for a total, and either leave cells blank or come last."""
-    first, totals = filled.argmax(axis=1), np.zeros(len(body), bool)
-    for at in np.unique(first):
-        cells = body.iloc[:, at].array
-        totals |= (first == at) & np.asarray(cells.categories.str.fullmatch(_TOTALS))[cells.codes]
-    return totals & (~filled.all(axis=1) | (np.arange(len(body)) == len(body) - 1))
+    """Rows that start with a word for a total. The more else the label says, the more cells must be blank."""
+    first = np.arange(len(body)), filled.argmax(axis=1)
+    blanks, is_last = (~filled).sum(axis=1), first[0] == len(body) - 1
+    label = body.iloc[:, : first[1].max(initial=0) + 1]
+    plain = _matching(label, f"(?i){_TOTAL} ?:?")[first] & ((blanks > 0) | is_last)
+    wordy = _matching(label, f"(?i){_TOTAL}[ :].*|.* {_TOTAL}:?")[first] & (blanks >= max(2, body.shape[1] / 3))
+    return plain | wordy
 
 
 def _footer(body: pd.DataFrame, filled: np.ndarray, skipped: np.ndarray) -> np.ndarray:

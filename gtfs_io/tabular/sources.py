@@ -41,13 +41,13 @@ class Source:
 
 def find_sources(path: Path) -> Iterator[Source]:
     """Every table at `path`, unpacked, in order of name. Names start at the path's last part."""
-    with _reading(str(path)):
+    with reading(str(path)):
         files = sorted(path.rglob("*")) if path.is_dir() else [path]
     for file in files:
         inner = file.relative_to(path).as_posix()
         if file == path or (_wanted(inner) and file.is_file()):
             name = PurePosixPath(path.absolute().name, inner).as_posix()
-            with _reading(str(file)):
+            with reading(str(file)):
                 check_unpacked_size(name, file.stat().st_size)
                 data = file.read_bytes()
             yield from unpack(Source(name, data))
@@ -55,7 +55,7 @@ def find_sources(path: Path) -> Iterator[Source]:
 
 def unpack(source: Source, depth: int = 0) -> Iterator[Source]:
     """The source itself, gunzipped if need be, or the tables in it if it is an archive."""
-    with _reading(source.name):
+    with reading(source.name):
         if source.data.startswith(b"\x1f\x8b"):
             source = _gunzip(source)
         if source.data.startswith(b"PK\x03\x04") and not is_workbook(source):
@@ -74,7 +74,7 @@ def unpack(source: Source, depth: int = 0) -> Iterator[Source]:
 def is_workbook(source: Source) -> bool:
     if not source.data.startswith(b"PK\x03\x04"):
         return source.data.startswith(b"\xd0\xcf\x11\xe0")
-    with _reading(source.name), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+    with reading(source.name), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         check_unpacked_size(source.name, sum(entry.file_size for entry in archive.infolist()), len(source.data))
         return not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(archive.namelist())
 
@@ -110,7 +110,8 @@ def _tar_members(source: Source) -> Iterator[Source]:
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def reading(name: str) -> Iterator[None]:
+    """Turns the ways in which a file or an archive can be damaged into a finding."""
     try:
         yield
     except FileNotFoundError:

@@ -1,7 +1,10 @@
 """Workbooks and Parquet files, whose typed cells are spelled out as a clean CSV file would have them."""
 
 import datetime as dt
+import functools
 import io
+import re
+import zipfile
 from collections.abc import Collection
 
 import numpy as np
@@ -11,15 +14,18 @@ import pyarrow.parquet
 from python_calamine import CalamineWorkbook
 
 from gtfs_io.findings import InputError
-from gtfs_io.limits import check_shape
+from gtfs_io.limits import check_shape, check_sheet
 from gtfs_io.tabular.grid import Grid, rows_to_body, to_body
 from gtfs_io.tabular.header import HEADER_WITHIN_ROWS, find_header
-from gtfs_io.tabular.sources import UNREADABLE, Source
+from gtfs_io.tabular.sources import UNREADABLE, Source, reading
 from gtfs_io.times import clock, to_times
+
+_CELL_WITH_VALUE = re.compile(rb'[<:]c [^<>]*?\br="([A-Z]{1,9})([0-9]{1,12})"[^<>/]*>')
 
 
 def read_workbook(source: Source, known: Collection[str]) -> list[Grid]:
     """One grid for each sheet that has cells."""
+    _check_extent(source)
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(source.data)) as book:
             sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
@@ -36,6 +42,21 @@ def read_workbook(source: Source, known: Collection[str]) -> list[Grid]:
         at, _ = find_header(rows[:HEADER_WITHIN_ROWS], known)
         grids.append(Grid(name, rows[at], rows_to_body(rows[at:], at + 1).iloc[1:]))
     return grids
+
+
+def _check_extent(source: Source) -> None:
+    """One stray value in a far corner would have the parser ask for more memory than any machine has."""
+    if not zipfile.is_zipfile(io.BytesIO(source.data)):
+        return
+    with reading(source.name), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/"):
+                rows, letters = 0, {b"A"}
+                for cell in _CELL_WITH_VALUE.finditer(archive.read(name)):
+                    rows = max(rows, int(cell[2]))
+                    letters.add(cell[1])
+                columns = max(functools.reduce(lambda n, letter: n * 26 + letter - 64, word, 0) for word in letters)
+                check_sheet(source.name, rows, columns)
 
 
 def _spelled(cell: object) -> str:

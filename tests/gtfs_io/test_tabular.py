@@ -56,6 +56,8 @@ SAVED = {
     "padded": CLEAN.replace(",", " , "),
     "headings": CLEAN.replace("stop,km,start,date", "STOP,Km,Start ,DATE"),
     "title and totals": "Stops, by date\n\n" + CLEAN + "\nTotal,13.75,,\nPrinted on Monday\n",
+    "units and subtotals": CLEAN.replace("date\n", "date\n-,(km),[h],\n").replace("NA,", "Route 1 total,13.5,,\nNA,"),
+    "one stray byte": "Caf\xe9\n".encode("cp1252") + CLEAN.encode(),
     "empty rows": CLEAN.replace("\n", "\n,,,\n\n"),
     "trailing separators": CLEAN.replace("\n", ",\n").replace("date,", "date"),
     "header repeated": CLEAN.replace("NA,", "stop,km,start,date\nNA,"),
@@ -164,3 +166,12 @@ def test_input_past_a_limit_is_refused(tmp_path, monkeypatch, limit, pack):
     with pytest.raises(InputError) as raised:
         read(tmp_path, pack(b"stop,km\n" + b"A,1\n" * 100_000))
     assert raised.value.findings[0].code == "input_too_large"
+
+
+def test_a_stray_cell_in_the_far_corner_of_a_sheet_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(NAMES)
+    book.active["XFD4000"] = 1
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(InputError, match="stray cells"):
+        read_table(tmp_path / "book.xlsx", NAMES)
