@@ -1,22 +1,21 @@
 """What a release gives to people and to the garage: the report, the workbook and the operational files."""
 
-from pathlib import Path
-
 from gtfs_io.tods import supplements, trip_capacity
 from pipeline.report.content import Content, LineContent
 from pipeline.report.page import render_page
 from pipeline.report.tables import Tables
-from pipeline.report.workbook import write_workbook
+from pipeline.report.workbook import render_workbook
 
-__all__ = ["Content", "LineContent", "write_reports"]
+__all__ = ["Content", "LineContent", "report_files"]
 
 
-def write_reports(content: Content, folder: Path) -> None:
-    """Writes report.html, blocks.xlsx, tods.zip and trip_capacity.txt."""
+def report_files(content: Content) -> dict[str, bytes]:
     tables = Tables(content)
-    (folder / "report.html").write_bytes(render_page(tables).encode())
-    write_workbook(tables, folder / "blocks.xlsx")
     depots = content.places.loc[tables.depots]
-    (folder / "tods.zip").write_bytes(supplements(content.feed, content.moves, depots, content.schedule.dates).zipped())
     seats = {vehicle.name: vehicle.seats for vehicle in content.problem.vehicles}
-    (folder / "trip_capacity.txt").write_bytes(trip_capacity(content.trips, seats))
+    return {
+        "report.html": render_page(tables).encode(),
+        "blocks.xlsx": render_workbook(tables),
+        "tods.zip": supplements(content.feed, content.moves, depots, content.dates).zipped(),
+        "trip_capacity.txt": trip_capacity(content.trips, seats),
+    }

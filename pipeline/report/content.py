@@ -40,13 +40,13 @@ class Content:
     """One release.
 
     summary: `summary.json`.
-    feed: as published. schedule: today's service, with the day types and dates that were planned.
+    feed: as published. schedule: today's service. dates: the day type of each planned date.
     todays_trips: `trip_id` (the schedule's), `vehicle` and `expected_load` (NaN if unknown).
-    trips: `trips.csv`, with `departure` and `arrival` in seconds.
+    trips: `trips.csv`, with times in seconds and the schedule's id as `source_trip_id`.
     moves: `BlockingResult.moves` for every day type, with the published `trip_id` and `block_id`.
     days: `BlockingResult.days`. problem: what was blocked.
     places: by terminal or depot: `name`, `lat`, `lon`. A terminal is a `stop_id`.
-    coverage: by `route_id`: `trips_counted`, `trips_matched`, `trips_rejected`.
+    coverage: by route, as the feed or else the counts name it: trips `counted`, `matched` and `used`, and `reasons`.
     assumptions: one sentence for each estimate or default that the figures rest on.
     steps, stages: those of a `DeficitResult`, if that method was used.
     """
@@ -54,6 +54,7 @@ class Content:
     summary: Mapping[str, Any]
     feed: Feed
     schedule: Schedule
+    dates: pd.Series
     todays_trips: pd.DataFrame
     trips: pd.DataFrame
     moves: pd.DataFrame

@@ -75,12 +75,15 @@ def _script_safe(data: object) -> Markup:
 def _coverage(tables: Tables) -> pd.DataFrame:
     """For each route: its counts, and the share of today's trips whose load is known."""
     content = tables.content
-    if content.coverage is None or not content.summary["counts"]["trips_counted"]:
+    if content.coverage is None:
         return pd.DataFrame()
-    trips = content.schedule.trips
-    known = trips["trip_id"].map(content.todays_trips.set_index("trip_id")["expected_load"]).notna()
+    trips = content.todays_trips.merge(content.schedule.trips[["trip_id", "route_id"]])
+    known = trips["expected_load"].notna()
     routes = tables.routes[["name", "long_name"]].join(known.groupby(trips["route_id"]).agg(trips="size", known="mean"))
-    return routes.join(content.coverage.reindex(routes.index, fill_value=0))
+    unknown = content.coverage.index.difference(routes.index)
+    routes = routes.reindex([*routes.index, *unknown]).join(content.coverage)
+    routes["name"] = routes["name"].fillna(routes.index.to_series())
+    return routes.fillna({"long_name": "(not a planned route)", "reasons": ""}).fillna(0)
 
 
 def _by_code(tables: Tables) -> list[list[Finding]]:

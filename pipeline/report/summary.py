@@ -132,7 +132,7 @@ def forecast_basis(tables: Tables) -> str:
     if not (forecast := tables.content.summary.get("forecast")):
         return ""
     if forecast["basis"] == "days_left_out":
-        return f"The figures for riders are forecasts, tested on {forecast['days']} counted days, each left out of the fit in turn."
+        return f"The figures for riders are forecasts, tested on {forecast['days']} counted days left out of the fit."
     return "The figures for riders come from the same counts that the plan was fitted to, so they flatter it."
 
 

@@ -33,7 +33,7 @@ class Tables:
         """By day type, the reference day first: `label`, `when`, `kind`, `services`, `dates` and totals."""
         schedule = self.content.schedule
         days = self.content.days.join(schedule.day_types[["kind", "services"]], how="inner")
-        dates = {name: list(own.index) for name, own in schedule.dates.groupby(schedule.dates)}
+        dates = {name: list(own.index) for name, own in self.content.dates.groupby(self.content.dates)}
         return days.assign(
             label=[name.replace("_", " ").capitalize() for name in days.index],
             when=[_when(dates[name]) for name in days.index],

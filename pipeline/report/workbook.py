@@ -1,7 +1,7 @@
 """blocks.xlsx: the summary, the blocks, a printable sheet for each block, the timetables and the deadheads."""
 
 from datetime import date, datetime
-from pathlib import Path
+from io import BytesIO
 
 import pandas as pd
 from xlsxwriter import Workbook
@@ -25,9 +25,10 @@ BLOCK_SHEET: list[Column] = [
 ]
 
 
-def write_workbook(tables: Tables, path: Path) -> None:
+def render_workbook(tables: Tables) -> bytes:
+    file = BytesIO()
     with Workbook(
-        path, {"in_memory": True, "default_format_properties": {"font_name": "Arial", "font_size": 10}}
+        file, {"in_memory": True, "default_format_properties": {"font_name": "Arial", "font_size": 10}}
     ) as workbook:
         # Dated by the plan and not by the clock, so that the same inputs give the same bytes.
         created = datetime.fromisoformat(tables.content.summary["reference_date"])
@@ -35,6 +36,7 @@ def write_workbook(tables: Tables, path: Path) -> None:
         book = Book(workbook)
         for write in (_summary, _blocks, _block_sheets, _timetables, _deadheads, _dates):
             write(book, tables)
+    return file.getvalue()
 
 
 def _summary(book: Book, tables: Tables) -> None:

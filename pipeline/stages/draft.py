@@ -10,7 +10,9 @@ from gtfs_io.counts import Counts
 from gtfs_io.findings import Finding
 from gtfs_io.rewrite import NewFeed
 from gtfs_io.schedule import Schedule
+from pipeline.report import Content, report_files
 from pipeline.settings import Settings
+from pipeline.stages import reporting
 from pipeline.stages.blocks import Blocks
 from pipeline.stages.demand import LineDemand
 from pipeline.stages.network import Network
@@ -52,7 +54,25 @@ def write_draft(
     }
     files["summary.json"] = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False).encode() + b"\n"
     files["gtfs.zip"] = new_feed.feed.zipped()
-    return Draft(files)
+    content = Content(
+        summary=summary,
+        feed=new_feed.feed,
+        schedule=schedule,
+        dates=schedule.dates[schedule.dates.index >= settings.since],
+        todays_trips=reporting.todays_trips(timetables),
+        trips=trips,
+        moves=moves,
+        days=blocks.result.days,
+        problem=blocks.problem,
+        places=network.places,
+        lines=reporting.line_contents(demand, timetables),
+        coverage=reporting.coverage(counts),
+        findings=findings,
+        assumptions=reporting.assumptions(settings, blocks.problem, findings),
+        steps=blocks.steps,
+        stages=blocks.stages,
+    )
+    return Draft(files | report_files(content))
 
 
 def _summary(

@@ -34,14 +34,13 @@ def published_trips(schedule: Schedule, blocks: Blocks, new_feed: NewFeed) -> pd
     trips = runs.assign(
         **planned[["route_id", "from", "to"]],
         direction_id=runs.source_trip_id.map(schedule.trips.set_index("trip_id").direction_id),
-        source_trip_id=runs.feed_trip_id,
         arrival=runs.departure + planned.arrival - planned.departure,
         layover_minutes=planned.layover / 60,
         km=planned.km.round(3),
         expected_load=runs.expected_load.round(1),
     )
     return trips.sort_values(["route_id", "direction_id", "service_id", "departure", "trip_id"], ignore_index=True)[
-        TRIP_COLUMNS
+        [*TRIP_COLUMNS, "feed_trip_id"]
     ]
 
 
@@ -63,7 +62,7 @@ def csv_tables(network: Network, blocks: Blocks, trips: pd.DataFrame, moves: pd.
     moves = moves.assign(day_types=moves.day_types.str.strip()).sort_values(["block_id", "start", "end"], kind="stable")
     deadheads = blocks.problem.deadheads.rename(columns={"seconds": "minutes"})
     return {
-        "trips.csv": _with_clock_times(trips),
+        "trips.csv": _with_clock_times(trips.assign(source_trip_id=trips.feed_trip_id)[TRIP_COLUMNS]),
         "blocks.csv": _with_clock_times(moves),
         "terminals.csv": network.terminals,
         "deadheads.csv": _with_clock_times(deadheads.assign(minutes=deadheads.minutes / 60)),
