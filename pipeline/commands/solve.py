@@ -38,7 +38,6 @@ def solve(
 ) -> None:
     """Chain the trips of one day into least-cost vehicle blocks."""
     # Imported here, so that `evenload --help` does not wait for the solvers.
-    from engines.blocking import solve as exact
     from engines.deficit import solve as deficit
     from engines.deficit.urdhc import Rule
     from pipeline.instances import prepare_output, read_instance, write_solution
@@ -55,6 +54,8 @@ def solve(
         typer.echo(finding, err=True)
     prepare_output(out)
     if method is Method.EXACT:
+        from engines.blocking import solve as exact  # compiles on first use
+
         result = exact.solve(problem, time_limit=time_limit)
     else:
         chosen = Rule(rule) if rule else None

@@ -1,6 +1,7 @@
 """The data behind the page's charts. Tables go as columns, and refer to each other's rows by position."""
 
 from dataclasses import asdict
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -109,18 +110,22 @@ def _lines(tables: Tables) -> Json:
     today = today.join(content.todays_trips.set_index("trip_id")[["vehicle", "expected_load"]])
     patterns = today.drop_duplicates("pattern").set_index("pattern")
     ends = patterns["first_stop"].map(tables.stop_names) + " to " + patterns["last_stop"].map(tables.stop_names)
-    stops = content.schedule.calls.groupby("trip_id").size()[today.drop_duplicates("pattern").index]
+    models = today.drop_duplicates("pattern").index
+    calls = content.schedule.calls[content.schedule.calls["trip_id"].isin(models)].join(today[LINE], on="trip_id")
+    stops = calls.groupby("trip_id").size()[models]
+    calls["previous"] = calls.groupby("trip_id")["stop_id"].shift()
+    hops = set(calls[[*LINE, "previous", "stop_id"]].itertuples(index=False, name=None))
     return {
         "today": _departures(tables, today)
         | {"service": today["service_id"].tolist(), "vehicle": _ranks(tables, today["vehicle"])},
         "patterns": {
             str(key): f"{text}, {count} stops" for (key, text), count in zip(ends.items(), stops, strict=True)
         },
-        "studies": [_study(tables, line, today.index) for line in content.lines],
+        "studies": [_study(tables, line, today.index, hops) for line in content.lines],
     }
 
 
-def _study(tables: Tables, line: LineContent, todays_ids: pd.Index) -> Json:
+def _study(tables: Tables, line: LineContent, todays_ids: pd.Index, hops: set[tuple[str, ...]]) -> Json:
     days = tables.days.index.get_indexer(list(line.day_types))
     study = {
         "line": tables.lines.index.get_loc((line.route_id, line.direction)),
@@ -130,8 +135,11 @@ def _study(tables: Tables, line: LineContent, todays_ids: pd.Index) -> Json:
     if (profile := line.profile) is not None:
         used = np.nan_to_num(profile.riders).any(axis=0)  # which leaves out the points at which trips end
         minutes = np.arange(profile.curve.start, profile.curve.end + 1, CURVE_MINUTES)
+        stop_ids = np.asarray(line.stop_ids)[used]
+        joined = [(line.route_id, line.direction, *pair) in hops for pair in pairwise(stop_ids)]
         study["profile"] = {
-            "stops": tables.stop_names[np.asarray(line.stop_ids)[used]].tolist(),
+            "branches": [at for at, follows in enumerate(joined, 1) if not follows],
+            "stops": tables.stop_names[stop_ids].tolist(),
             "periods": _values(profile.periods),
             "riders": _values(profile.riders[:, used]),
             "maxLoadPoint": (used.cumsum() - 1)[profile.max_load_point].tolist(),

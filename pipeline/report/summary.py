@@ -43,10 +43,11 @@ class Figure:
 
     @property
     def difference(self) -> float | None:
-        """Zero where both figures print the same."""
+        """Of the figures as they are printed, so that the reader's own subtraction agrees."""
         if self.before is None or self.after is None:
             return None
-        return 0 if self.show(self.before) == self.show(self.after) else self.after - self.before
+        digits = {"count": 0, "minutes": 2, "share": 3}[self.unit]
+        return round(self.after, digits) - round(self.before, digits)
 
     @property
     def change(self) -> str:
@@ -110,7 +111,7 @@ def account(tables: Tables) -> list[str]:
     rebuilt, kept = summary["lines"]["rebuilt"], summary["lines"]["kept"]
     status = tables.trips["status"]
     if rebuilt:
-        words = [f"Of {rebuilt + kept:,} lines, {rebuilt:,} get a new timetable and {kept:,} keep today's."]
+        words = [f"It rebuilds {rebuilt:,} of {rebuilt + kept:,} timetables (one for each route, direction and day)."]
     elif (moved := (status != "kept").sum()) > 0:
         words = [f"Every line keeps today's trips, and {moved:,} of them leave a few minutes earlier or later."]
     else:
@@ -122,8 +123,8 @@ def account(tables: Tables) -> list[str]:
         words.append(f"{day}, against {trips.show(trips.before)} on {buses.show(buses.before)} today.")
     if (bound := summary["after"].get("lower_bound")) and cost.after:
         gap = max(cost.after / bound - 1, 0)
-        distance = "match that" if gap < 0.00005 else f"are {gap:.2%} above that"
-        words.append(f"It is proved that no blocks for these trips cost less than {bound:,.0f}; these {distance}.")
+        proved = "the cheapest" if gap < 0.00005 else f"within {gap:.2%} of the cheapest"
+        words.append(f"The blocks are proved to be {proved} possible for these trips: none cost under {bound:,.0f}.")
     return words
 
 

@@ -60,6 +60,7 @@ function blockResults(day, state, go) {
   }
   const moves = workings.flatMap((working) => working.moves);
   const axis = timeAxis(least(moves.map((move) => move.start)), most(moves.map((move) => move.end)) + 1, 14);
+  axis.ticks = axis.ticks.filter((tick) => tick < axis.domain[1]); // there is no room for a label at the very edge
   const trips = moves.filter((move) => move.trip).length;
   const kinds = new Set(moves.map((move) => move.kind));
   return [
@@ -91,7 +92,7 @@ function busesInService(moves, axis) {
   ].join("\n");
   const up = numberAxis(0, peak, { title: "Buses in service: driving or on layover", whole: true, about: 4 });
   const slice = HOUR / 6;
-  return chart({ label: up.title, height: 210, left: 150, right: 0, x: { ...axis, ticks: axis.ticks.slice(0, -1) }, y: up }, (x, y) => [
+  return chart({ label: up.title, height: 210, left: 150, right: 0, x: axis, y: up }, (x, y) => [
     vehicles.map(({ style, at }) => svg("path", { class: `fill ${style}`, d: stepPath(stacks[at], x, y, axis.domain) })).reverse(),
     svg("text", { class: "label", x: x(peakTime), y: y(peak) - 6, "text-anchor": "middle" }, `${number(peak)} at ${clock(peakTime)}`),
     range(axis.domain[0], axis.domain[1] - slice, slice).map((time) => svg("rect", {

@@ -30,7 +30,7 @@ function gantt(workings, axis, { route, found }) {
   });
   if (rows.length === 1) queueMicrotask(() => rows[0].click());
   const hours = html("div", { class: "hours" }, html("div", {}, "Block"),
-    html("div", { class: "track" }, axis.ticks.slice(0, -1).map((tick) => html("span", { style: `left:${x(tick)}%` }, clock(tick)))));
+    html("div", { class: "track" }, axis.ticks.map((tick) => html("span", { style: `left:${x(tick)}%` }, clock(tick)))));
   return html("div", { class: "gantt", style: `--hour:${x(axis.domain[0] + HOUR)}%` },
     html("div", { class: "ruler" }, hours), html("div", { class: "rows" }, rows));
 }

@@ -2,8 +2,8 @@
 
 const heat = (share) => `hsl(${190 + 28 * share} ${45 + 15 * share}% ${97 - 70 * share}%)`;
 
-/** Riders by stop and period, with each period's max load point boxed. */
-function loadMap({ stops, periods, riders, maxLoadPoint }) {
+/** Riders by stop and period, with each period's max load point marked. */
+function loadMap({ stops, periods, riders, maxLoadPoint, branches }) {
   const shown = periods.map((_, at) => at).filter((at) => most(riders[at]) > 0);
   const highest = most(riders.flat());
   const [left, right, top, rowHeight] = [52, WIDE - 290, 20, 17];
@@ -33,7 +33,13 @@ function loadMap({ stops, periods, riders, maxLoadPoint }) {
     svg("text", { x: left, y: 12 }, "Direction of travel →"),
     svg("text", { x: right + 46, y: 12, "text-anchor": "end" }, "Riders"),
     svg("text", { x: right + 56, y: 12 }, "at the max load point, leaving"),
-    rows, shown.map((period, row) => svg("rect", { ...cell(row, maxLoadPoint[period]), class: "maximum" })), names);
+    rows,
+    branches.map((stop) => svg("path", { class: "stroke", d: `M${left + stop * width},${top - 3}V${bottom + 3}` })),
+    shown.map((period, row) => {
+      const { x, y } = cell(row, maxLoadPoint[period]);
+      return svg("circle", { class: "dot maximum", cx: x + width / 2, cy: y + rowHeight / 2, r: 4.5 });
+    }),
+    names);
 }
 
 function ridersUntil({ start, step, riders }, time) {
@@ -109,7 +115,7 @@ function frontier(allOptions, across, up) {
   const facts = (option) =>
     [option.name, ...Object.entries(MEASURES).map(([name, measure]) => `${measure.title}: ${measure.show(option[name])}`)];
   const label = `${MEASURES[up].title} against ${MEASURES[across].title}`;
-  const marked = options.filter((option) => option.today || option.chosen).sort((a, b) => b[up] - a[up]);
+  const marked = options.filter((option) => option.today || option.chosen).sort((a, b) => a[across] - b[across]);
   return chart({ label, width: HALF, height: 300, x: axis(across), y: axis(up) }, (x, y) => {
     const dot = (option, style, r) =>
       svg("circle", { class: `dot ${style}`, cx: x(option[across]), cy: y(option[up]), r, "data-tip": facts(option).join("\n") });
@@ -118,7 +124,7 @@ function frontier(allOptions, across, up) {
       options.map((option) => dot(option, "planned faint", 3.5)),
       marked.map((option, at) => [
         dot(option, option.chosen ? "planned" : "today", 7),
-        svg("text", { class: "label strong", x: x(option[across]), y: y(option[up]) + (at ? 21 : -12), "text-anchor": "middle" },
+        svg("text", { class: "label strong", x: x(option[across]), y: y(option[up]) - 12, "text-anchor": at ? "start" : "end" },
           option.today && option.chosen ? "Today, kept" : option.today ? "Today" : "Plan"),
       ]),
     ];

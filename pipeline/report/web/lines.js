@@ -27,7 +27,7 @@ function linesView(section, state, go) {
       choice("Day type", dayOptions(days), day.at, (value) => go({ day: value })),
       choice("Line", options, line?.at ?? "", (value) => go({ line: value })),
       line && [button("← Previous", turnTo(listed[at - 1]), at > 0), button("Next →", turnTo(listed[at + 1]), at < listed.length - 1)]),
-    html("p", { class: "kicker" }, `${day.label}: ${day.when}`),
+    html("p", { class: "kicker" }, [line?.route.longName, `${day.label}: ${day.when}`].filter(Boolean).join(" · ")),
     line ? oneLine(line, day) : allLines(listed, day));
 }
 
@@ -58,7 +58,7 @@ function allLines(lines, day) {
     ];
   });
   return [
-    html("h1", {}, rebuilt ? `${number(rebuilt)} of ${count(lines.length, "line")} get a new timetable.` : "Every line keeps today's trips."),
+    html("h1", {}, rebuilt ? `New timetables for ${number(rebuilt)} of ${count(lines.length, "line")}.` : "Every line keeps today's trips."),
     html("p", { class: "caption" }, "A line is one route in one direction. An arrow leads from today's figure to the plan's. ",
       html("span", { class: "on-screen" }, "Open a line for its loads and timetables.")),
     table([["Line"], ["Trips", "number"], ...measures.map((name) => [MEASURES[name].title, "number"]), ["Outcome", "outcome"]], rows),
@@ -69,7 +69,7 @@ function oneLine(line, day) {
   const study = studyOf(line, day);
   const today = todaysTrips(line, day);
   const planned = (plannedTrips(day).get(line) ?? []).sort(byStart);
-  const heading = html("h1", {}, `${routeName(line.route)}, to ${line.towards}`);
+  const heading = html("h1", {}, `Route ${lineName(line)}`);
   if (!today.length) return [heading, html("p", { class: "notice" }, "This line does not run on this day type.")];
   const all = [...today, ...planned];
   const { profile, options } = study ?? {};
@@ -81,14 +81,17 @@ function oneLine(line, day) {
       html("div", { class: "tile" }, html("span", {}, measure.title), html("strong", {}, measure.show(pair[1][name])),
         html("span", { class: "quiet" }, `today ${measure.show(pair[0][name])}`)))),
     profile?.stops.length > 0 && [
-      topic("Where and when people ride", "Riders on board between one stop and the next. Darker is busier, and a red box marks each period's max load point.", loadMap(profile)),
+      topic("Where and when people ride", [
+        "Riders carried from each stop to the next. Darker is busier, and a red dot marks each period's max load point. ",
+        profile.branches.length > 0 && "After a black line come stops that only other patterns of the route serve.",
+      ], loadMap(profile)),
       curveTopic(profile, today, planned),
     ],
     all.some((trip) => trip.load != null) && topic("How full each bus is", "The expected load of each departure at its fullest. Trips whose load is unknown are left out.",
       legend([...vehicleLegend(), ["desired", "desired load"]]),
       html("div", { class: "halves" }, tripLoads("Today", today, all), tripLoads("Plan", planned, all))),
     options?.name.length > 1 && topic("The timetables that were weighed",
-      "Each dot is a timetable; lower and further left is better. The line is the Pareto frontier of the two measures shown. The choice weighs all of them, for the whole network, so it need not lie on either line.",
+      "Each dot is a timetable; lower and further left is better. The line is the Pareto frontier of the two measures shown. The choice weighs all of them, for the whole network, so it need not lie on either line. A line's figures are estimates made before the final blocks, from all the counts.",
       html("div", { class: "halves" }, frontier(rowsOf(options), "cost", "mean_wait_minutes"), frontier(rowsOf(options), "headway_deviation", "load_discrepancy"))),
     timetables(today, planned, day),
   ];
