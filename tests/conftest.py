@@ -1,0 +1,13 @@
+import pytest
+
+
+@pytest.fixture(scope="session")
+def demo_release(tmp_path_factory):
+    """The folder of one release of the demo city, with default settings. Read it; do not change it."""
+    from pipeline.demo import write_demo
+    from pipeline.running import run_job
+    from pipeline.settings.load import load_settings
+
+    folder = tmp_path_factory.mktemp("demo")
+    feed, counts = write_demo(folder / "input")
+    return run_job(load_settings(gtfs=str(feed), apc=[str(counts)], out=str(folder / "out")))

@@ -1,0 +1,74 @@
+import os
+import shutil
+from types import SimpleNamespace
+
+import pytest
+from playwright.sync_api import Error, sync_playwright
+
+from pipeline.demo.city import city_feed
+from pipeline.running import run_job
+from pipeline.settings.load import load_settings
+
+AWKWARD_SETTINGS = """
+[[vehicles]]
+name = "<i>bus</i>"
+seats = 39
+
+[blocking]
+method = "deficit"
+"""
+
+
+@pytest.fixture(scope="session")
+def awkward(tmp_path_factory):
+    """A release by the deficit method, with no counts, no blocks today, and names that look like code."""
+    names = SimpleNamespace(
+        route="</script><img src=x onerror=alert(1)>", trip="=2+2", padded="007", stop="<r>&amp;</r>"
+    )
+    feed, folder = city_feed(), tmp_path_factory.mktemp("awkward")
+    trips, routes, stops, calls = (feed.table(f"{name}.txt") for name in ("trips", "routes", "stops", "stop_times"))
+    ids = {"trip_id": dict(zip(trips["trip_id"], [names.trip, names.padded], strict=False))}
+    lopsided = trips[(trips["route_id"] != "4") | (trips["direction_id"] == "0")]  # so that buses must run back empty
+    tables = {
+        "trips.txt": lopsided.replace(ids).drop(columns="block_id"),
+        "stop_times.txt": calls[calls["trip_id"].isin(lopsided["trip_id"])].replace(ids),
+        "routes.txt": routes.replace({"route_short_name": {"1": names.route}}),
+        "stops.txt": stops.replace({"stop_name": {"Harbour": names.stop}}),
+    }
+    (folder / "gtfs.zip").write_bytes(feed.with_tables(tables).zipped())
+    (folder / "evenload.toml").write_text(AWKWARD_SETTINGS)
+    settings = load_settings(folder / "evenload.toml", gtfs=str(folder / "gtfs.zip"), out=str(folder / "out"))
+    names.release = run_job(settings)
+    return names
+
+
+@pytest.fixture(scope="module")
+def browser(demo_release, awkward):
+    """The releases come first: Dagster cannot tidy up while Playwright holds the event loop."""
+    with sync_playwright() as playwright:
+        try:
+            chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        except Error:
+            if os.environ.get("CI"):
+                raise
+            pytest.skip("needs Chromium: install it, or run `playwright install chromium`")
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def open_report(browser):
+    """Opens a release's report. The test fails on any console message, dialog, or request for another file."""
+    page, trouble = browser.new_page(), []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(error.stack))
+    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
+
+    def opened(release, view=""):
+        page.goto(f"{(release / 'report.html').as_uri()}#{view}")
+        return page
+
+    yield opened
+    page.close()
+    assert trouble == []
