@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
+from functools import lru_cache
 from textwrap import wrap
 from typing import Any
 
@@ -39,6 +40,11 @@ STYLES: dict[str, dict[str, Any]] = {
 }
 
 Column = tuple[str, str, float]  # heading, style, width
+
+
+@lru_cache(maxsize=4096)
+def _lines(text: str, width: float) -> int:
+    return len(wrap(text, int(width) - 2))
 
 
 class Book:
@@ -96,7 +102,7 @@ class Sheet:
     def fit(self, columns: Sequence[Column], values: Sequence[Any]) -> None:
         """Makes the next row tall enough for its wrapped text, with some air."""
         texts = [(value, width) for (_, _, width), value in zip(columns, values, strict=True) if isinstance(value, str)]
-        self.page.set_row(self.row, 7 + 13 * max(len(wrap(text, int(width) - 2)) for text, width in texts))
+        self.page.set_row(self.row, 7 + 13 * max(_lines(text, width) for text, width in texts))
 
     def cells(self, columns: Sequence[Column], values: Sequence[Any], *, shaded: bool = False) -> None:
         formats = self.book.shaded if shaded else self.book.formats

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 from typing import Literal
 
 import pandas as pd
@@ -10,6 +11,7 @@ from pipeline.report.tables import Tables
 
 Unit = Literal["count", "minutes", "share"]
 
+LEAST_SHARE = 0.0005  # a smaller one would print as 0.0%
 LINES_SHOWN = 6
 NOTICEABLE_WAIT = 0.1  # minutes
 MEASURES: dict[str, tuple[str, Unit, str]] = {
@@ -56,7 +58,8 @@ class Figure:
         sign, size = "+" if difference > 0 else "\N{MINUS SIGN}", abs(difference)
         if self.unit == "share":
             return f"{sign}{size * 100:.1f} points"
-        return f"{sign}{self.show(size)}" + (f" ({sign}{size / self.before:.1%})" if self.before else "")
+        share = size / self.before if self.before else 0
+        return f"{sign}{self.show(size)}" + (f" ({sign}{share:.1%})" if share >= LEAST_SHARE else "")
 
     @property
     def verdict(self) -> str:
@@ -119,12 +122,14 @@ def account(tables: Tables) -> list[str]:
     day = f"The busiest day has {trips.show(trips.after)} trips on {_buses(buses.after)}"
     if buses.before is None:
         words.append(f"{day}. The feed does not say how today's buses are blocked, so there is no cost to compare.")
+    elif not trips.difference:
+        words.append(f"{day}, {f'against {buses.before:,}' if buses.difference else 'as it has'} today.")
     else:
         words.append(f"{day}, against {trips.show(trips.before)} on {buses.show(buses.before)} today.")
     if (bound := summary["after"].get("lower_bound")) and cost.after:
         gap = max(cost.after / bound - 1, 0)
-        proved = "the cheapest" if gap < 0.00005 else f"within {gap:.2%} of the cheapest"
-        words.append(f"The blocks are proved to be {proved} possible for these trips: none cost under {bound:,.0f}.")
+        proved = "the cheapest" if gap < 1e-6 else f"within {ceil(gap * 1e4) / 1e4:.2%} of the cheapest"
+        words.append(f"The blocks are proved to be {proved} possible for these trips (lower bound: {bound:,.0f}).")
     return words
 
 
@@ -174,4 +179,6 @@ def _buses(count: float | None) -> str:
 
 def _compared(figure: Figure, less: str, more: str) -> str:
     share = (figure.difference or 0) / (figure.before or 1)
-    return "the same as" if abs(share) < 0.0005 else f"{abs(share):.1%} {less if share < 0 else more} than"
+    if abs(share) < LEAST_SHARE:
+        return "about the same as" if share else "the same as"
+    return f"{abs(share):.1%} {less if share < 0 else more} than"

@@ -35,7 +35,7 @@ class Tables:
         days = self.content.days.join(schedule.day_types[["kind", "services"]], how="inner")
         dates = {name: list(own.index) for name, own in self.content.dates.groupby(self.content.dates)}
         return days.assign(
-            label=[name.replace("_", " ").capitalize() for name in days.index],
+            label=days.index.map(day_label),
             when=[_when(dates[name]) for name in days.index],
             dates=[dates[name] for name in days.index],
         )
@@ -121,6 +121,10 @@ class Tables:
 def natural(text: str) -> tuple[str, ...]:
     """A sort key that puts 9 before 10."""
     return tuple(part.zfill(20) if part.isdigit() else part.casefold() for part in re.split(r"([0-9]+)", text))
+
+
+def day_label(day_type: str) -> str:
+    return day_type.replace("_", " ").capitalize()
 
 
 def long_date(text: str) -> str:

@@ -8,7 +8,7 @@ from xlsxwriter import Workbook
 
 from pipeline.report import summary
 from pipeline.report.sheets import MOST_PAGE_BREAKS, Book, Column, Sheet
-from pipeline.report.tables import Tables, long_date
+from pipeline.report.tables import Tables, day_label, long_date
 from pipeline.report.timepoints import timetables
 
 KINDS = {"trip": "Trip", "deadhead": "Deadhead", "pull_out": "Pull-out", "pull_in": "Pull-in"}
@@ -65,8 +65,8 @@ def _figure_columns(heading: str, unit: str) -> list[Column]:
     return [(heading, "text", 0), ("Today", unit, 0), ("Plan", unit, 0), ("Change", "count", 0), ("", "text", 0)]
 
 
-def _runs_on(tables: Tables, day_types: list[str], most: int | None = None) -> str:
-    labels = [tables.days.at[name, "label"] for name in day_types[:most]]
+def _runs_on(day_types: list[str], most: int | None = None) -> str:
+    labels = [day_label(name) for name in day_types[:most]]
     return ", ".join(labels) + (f" and {len(day_types) - len(labels)} more" if len(labels) < len(day_types) else "")
 
 
@@ -88,7 +88,7 @@ def _blocks(book: Book, tables: Tables) -> None:
     columns += [("Empty km", "tenths", 13), ("Routes", "text", 44)]
     served = tables.moves.dropna(subset="route_id").drop_duplicates(["working", "route_id"])
     routes = served["route_id"].map(tables.routes["name"]).groupby(served["working"]).agg(", ".join)
-    blocks = tables.workings.assign(routes=routes, days=[_runs_on(tables, own) for own in tables.workings["day_types"]])
+    blocks = tables.workings.assign(routes=routes, days=[_runs_on(own) for own in tables.workings["day_types"]])
     order = ["block_id", "days", "vehicle", "depot", "start", "end", "trips", "km", "empty_km", "routes"]
     book.table("Blocks", columns, blocks[order].itertuples(index=False))
 
@@ -106,7 +106,7 @@ def _block_sheets(book: Book, tables: Tables) -> None:
             sheet.new_page()
             sheet.line(f"Block {block.block_id}", "title")
             depot = f"  ·  from {block.depot}" if isinstance(block.depot, str) else ""
-            sheet.line(f"{_runs_on(tables, block.day_types, DAY_TYPES_NAMED)}  ·  {block.vehicle}{depot}", "subtitle")
+            sheet.line(f"{_runs_on(block.day_types, DAY_TYPES_NAMED)}  ·  {block.vehicle}{depot}", "subtitle")
             sheet.line(f"Trips: {block.trips}. Distance: {block.km:,.1f} km, of which {block.empty_km:,.1f} empty.")
             sheet.line()
             sheet.headings(BLOCK_SHEET, 30)
@@ -126,7 +126,7 @@ def _timetables(book: Book, tables: Tables) -> None:
         widest = max(len(stops) for _, stops, _ in lines)
         sheet = Sheet(book, f"Timetables, {kind}", [20, 12, 13, 16, *[13] * widest], landscape=True)
         for key, stops, times in lines:
-            times = times[times.index.isin(days_run.index)]
+            times = times[days_run.index.get_indexer(times.index) >= 0]
             called = times.notna().any().to_numpy()
             if not called.any():
                 continue
@@ -148,9 +148,7 @@ def _deadheads(book: Book, tables: Tables) -> None:
     columns += [("Minutes", "count", 11), ("km", "tenths", 9)]
     moves = _named_moves(tables).query("kind != 'trip'")
     moves = tables.workings[["day_types"]].reset_index().merge(moves)
-    moves = moves.assign(
-        days=[_runs_on(tables, own) for own in moves.day_types], minutes=(moves.end - moves.start) / 60
-    )
+    moves = moves.assign(days=[_runs_on(own) for own in moves.day_types], minutes=(moves.end - moves.start) / 60)
     order = ["block_id", "days", "vehicle", "route", "origin", "destination", "start", "end", "minutes", "km"]
     book.table("Deadheads", columns, moves[order].itertuples(index=False))
 
