@@ -6,6 +6,8 @@ import pandas as pd
 from gtfs_io.feed import Feed
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.geo import straight_km
+from gtfs_io.limits import check_expanded_trips, check_shape
+from gtfs_io.problems import Problems
 from gtfs_io.times import to_seconds, to_times
 
 FEED_BAD_VALUE = Code(
@@ -41,8 +43,19 @@ def read_calls(feed: Feed, trip_ids: pd.Series, stops: pd.DataFrame) -> tuple[pd
     rows = feed.table(file, _COLUMNS)
     rows = rows[rows.trip_id.isin(trip_ids)]
     whole = rows.stop_sequence.str.fullmatch("[0-9]{1,15}")
-    refuse(~whole, rows, file, "stop_sequence", "is not a whole number", "Number each trip's stops in rising order.")
-    arrival, departure = (times_in(rows, file, column) for column in ("arrival_time", "departure_time"))
+    placed = rows.stop_id.isin(stops.index[stops.lat.notna() & stops.lon.notna()])
+    flexible = rows.trip_id.isin(rows.trip_id[rows.start_pickup_drop_off_window != ""].unique())
+    problems = Problems()
+    with problems.noted():
+        refuse(~whole, rows, file, "stop_sequence", "is not a whole number", "Number a trip's stops in rising order.")
+    with problems.noted():
+        cure = "Give it a row in stops.txt, with stop_lat and stop_lon."
+        refuse(~placed & ~flexible, rows, file, "stop_id", "has no position", cure)
+    with problems.noted():
+        arrival = times_in(rows, file, "arrival_time")
+    with problems.noted():
+        departure = times_in(rows, file, "departure_time")
+    problems.raise_any()
     calls = rows.assign(
         stop_sequence=rows.stop_sequence.astype("int64"),
         arrival=np.where(np.isnan(arrival), departure, arrival),
@@ -51,10 +64,6 @@ def read_calls(feed: Feed, trip_ids: pd.Series, stops: pd.DataFrame) -> tuple[pd
 
     calls, findings = _with_fixed_times(calls, trip_ids)
     lat, lon = (calls.stop_id.map(stops[column]) for column in ("lat", "lon"))
-    unplaced = lat.isna() | lon.isna()
-    refuse(
-        unplaced, calls, file, "stop_id", "has no position", "Give it a row in stops.txt, with stop_lat and stop_lon."
-    )
 
     position = calls.groupby("trip_id", sort=False).cumcount().to_numpy()
     along = np.where(position == 0, 0, straight_km(lat.shift(), lon.shift(), lat, lon)).cumsum()
@@ -104,6 +113,7 @@ def frequency_runs(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
     refuse(~positive, bands, file, "headway_secs", "is not a headway", "Write the seconds between departures.")
     headway = bands.headway_secs.astype("int64").to_numpy()
     count = np.ceil((end - start) / headway).clip(min=0).astype(int)
+    check_expanded_trips(int(count.sum()))
     band = np.repeat(np.arange(len(bands)), count)
     departure = start[band] + headway[band] * (np.arange(len(band)) - np.repeat(count.cumsum() - count, count))
     runs = pd.DataFrame({"feed_trip_id": bands.trip_id.array[band], "departure": departure.astype("int64")})
@@ -116,10 +126,11 @@ def frequency_runs(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
 
 def unused_ids(wanted: pd.Series, taken: pd.Series) -> pd.Series:
     """The wanted ids, with a number added to any that is taken or wanted twice."""
-    ids, attempt = wanted, 1
-    while (clash := ids.isin(taken) | ids.duplicated()).any():
-        attempt += 1
-        ids = ids.mask(clash, wanted + f"_{attempt}")
+    ids, attempt = wanted, np.ones(len(wanted), int)
+    while (clash := (ids.isin(taken) | ids.duplicated()).to_numpy()).any():
+        # Each namesake takes a number of its own, so that many of them need no more rounds than two.
+        attempt[clash] += wanted[clash].groupby(wanted[clash].to_numpy()).cumcount().to_numpy() + 1
+        ids = ids.mask(clash, wanted + "_" + attempt.astype(str))
     return ids
 
 
@@ -129,6 +140,7 @@ def copy_calls(calls: pd.DataFrame, copies: pd.DataFrame) -> pd.DataFrame:
     source = pd.Index(starts.trip_id).get_indexer(copies.source_trip_id)
     first_row = np.flatnonzero(calls.position == 0)
     length = np.diff(first_row, append=len(calls))[source]
+    check_shape("stop_times.txt, with frequencies expanded", int(length.sum()))
     copy = np.repeat(np.arange(len(copies)), length)
     copied = calls.iloc[first_row[source][copy] + np.arange(len(copy)) - (length.cumsum() - length)[copy]]
     move = (copies.departure.to_numpy() - starts.departure.to_numpy()[source])[copy]

@@ -8,7 +8,7 @@ import pandas as pd
 import partridge
 
 from gtfs_io.feed import Feed
-from gtfs_io.findings import Code, InputError
+from gtfs_io.findings import Code, Finding, InputError
 
 CALENDAR_BAD_VALUE = Code(
     "calendar_bad_value", "error", "A date or a flag in the calendar cannot be read.",
@@ -18,20 +18,24 @@ CALENDAR_BAD_VALUE = Code(
 WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 CALENDAR = ("service_id", *WEEK, "start_date", "end_date")
 EXCEPTIONS = ("service_id", "date", "exception_type")
-# A calendar that runs on for ever only repeats itself, so it is followed this far past its last start.
-HORIZON = pd.Timedelta(days=1100)
+# A calendar that runs for ever only repeats itself, so it is followed between these dates.
+FIRST_DATE, LAST_DATE = "19000101", "20591231"
 
 
 def services_by_date(feed: Feed, services: set[str]) -> dict[str, frozenset[str]]:
     """Those of `services` that run on each date (YYYYMMDD), in date order."""
     calendar, exceptions = feed.table("calendar.txt", CALENDAR), feed.table("calendar_dates.txt", EXCEPTIONS)
     calendar, exceptions = (table[table.service_id.isin(services)] for table in (calendar, exceptions))
-    _check(calendar, "calendar.txt", dict.fromkeys(WEEK, ("0", "1")), ("start_date", "end_date"))
-    _check(exceptions, "calendar_dates.txt", {"exception_type": ("1", "2")}, ("date",))
-    if len(calendar):
-        last_start = pd.Timestamp(min(calendar.start_date.max(), "99900101"))
-        horizon = max([f"{last_start + HORIZON:%Y%m%d}", *exceptions.date[exceptions.date < "2100"]])
-        calendar = calendar.assign(end_date=calendar.end_date.where(calendar.end_date < horizon, horizon))
+    if problems := [
+        *_bad_values(calendar, "calendar.txt", dict.fromkeys(WEEK, ("0", "1")), ("start_date", "end_date")),
+        *_bad_values(exceptions, "calendar_dates.txt", {"exception_type": ("1", "2")}, ("date",)),
+    ]:
+        raise InputError(problems)
+    calendar = calendar.assign(
+        start_date=calendar.start_date.where(calendar.start_date > FIRST_DATE, FIRST_DATE),
+        end_date=calendar.end_date.where(calendar.end_date < LAST_DATE, LAST_DATE),
+    )
+    exceptions = exceptions[exceptions.date.between(FIRST_DATE, LAST_DATE)]
     # partridge reads an id such as NA as missing, so it is given aliases.
     alias = {service: f"s{n}" for n, service in enumerate(sorted(services))}
     trips = pd.DataFrame({"service_id": list(alias), "trip_id": list(alias.values()), "route_id": "r"})
@@ -69,24 +73,24 @@ def day_types_of(active: dict[str, frozenset[str]], trips_in: pd.Series) -> tupl
 
 def day_kind(dates: list[str]) -> str:
     """weekday, saturday or sunday: whichever most of the dates are."""
-    days = Counter(pd.to_datetime(dates, format="%Y%m%d").weekday)
+    days = Counter(pd.to_datetime(dates, format="%Y%m%d").day_of_week)
     return max(("weekday", "saturday", "sunday"), key=lambda kind: sum(days[d] for d in _WEEKDAYS_OF[kind]))
 
 
 _WEEKDAYS_OF = {"weekday": range(5), "saturday": [5], "sunday": [6]}
 
 
-def _check(table: pd.DataFrame, file: str, flags: dict[str, tuple[str, ...]], dates: tuple[str, ...]) -> None:
+def _bad_values(
+    table: pd.DataFrame, file: str, flags: dict[str, tuple[str, ...]], dates: tuple[str, ...]
+) -> list[Finding]:
     good = {column: table[column].isin(values) for column, values in flags.items()}
     for column in dates:
         parsed = pd.to_datetime(table[column], format="%Y%m%d", errors="coerce")
-        good[column] = parsed.notna() & table[column].str.len().eq(8)
-    problems = [
+        good[column] = parsed.notna() & table[column].str.fullmatch("[0-9]{8}")
+    return [
         CALENDAR_BAD_VALUE.found(
             f"{table[column][~ok].iloc[0]!r} is not allowed here.", file=file, row=ok.idxmin(), column=column
         )
         for column, ok in good.items()
         if not ok.all()
     ]
-    if problems:
-        raise InputError(problems)

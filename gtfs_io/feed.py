@@ -1,17 +1,22 @@
 """A GTFS feed as its bytes, with tables read as text so that nothing is retyped or lost."""
 
+import codecs
 import csv
 import io
+import lzma
 import zipfile
 import zlib
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
 from gtfs_io.findings import Code, InputError
+from gtfs_io.limits import check_shape, check_unpacked_size
+from gtfs_io.problems import Problems
 
 FEED_UNREADABLE = Code(
     "feed_unreadable", "error", "The feed is missing, or is neither a zip nor a folder.",
@@ -32,6 +37,7 @@ REQUIRED = {
     "trips.txt": ("route_id", "service_id", "trip_id"),
     "stop_times.txt": ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"),
 }
+_LANDMARK = "stop_times.txt"
 FIRST_ROW = 2  # of data, as a spreadsheet numbers it
 
 
@@ -56,8 +62,13 @@ class Feed:
         return pd.DataFrame({c: raw[c].str.strip() if c in raw else blank for c in columns or raw.columns})
 
     def with_tables(self, tables: dict[str, pd.DataFrame]) -> "Feed":
-        """A copy with these tables replaced, each in the encoding that its file had."""
-        written = {name: _format(table, _encoding(self.files.get(name, b""))) for name, table in tables.items()}
+        """A copy with these tables replaced, each in its file's encoding. A file whose rows stay keeps its bytes."""
+        written = {}
+        for name, table in tables.items():
+            if not _same_rows(table, self.raw(name)):
+                # A file of plain ASCII may gain ids from trips.txt, and must spell them with the same bytes.
+                old = self.files.get(name, b"")
+                written[name] = _format(table, _encoding(self.files.get("trips.txt", b"") if old.isascii() else old))
         return Feed(self.files | written)
 
     def zipped(self) -> bytes:
@@ -78,33 +89,62 @@ def read_feed(path: str | Path) -> Feed:
         feed = Feed(_folder_files(path) if path.is_dir() else _zip_files(path))
     except FileNotFoundError:
         raise InputError(FEED_UNREADABLE.found("There is no such file or folder.", file=str(path))) from None
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+    except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
         raise InputError(FEED_UNREADABLE.found(f"It cannot be read as a feed ({error}).", file=str(path))) from None
-    problems = []
+    problems = Problems()
     for name, columns in REQUIRED.items():
-        table = feed.raw(name)
-        if table.empty:
-            problems.append(FEED_INCOMPLETE.found("The file is missing or has no rows.", file=name))
-        else:
-            missing = [column for column in columns if column not in table]
-            problems += [FEED_INCOMPLETE.found("The column is missing.", file=name, column=c) for c in missing]
-    if feed.raw("calendar.txt").empty and feed.raw("calendar_dates.txt").empty:
-        problems.append(FEED_INCOMPLETE.found("Neither it nor calendar_dates.txt has any rows.", file="calendar.txt"))
-    if problems:
-        raise InputError(problems)
+        with problems.noted():
+            _require(feed, name, columns)
+    with problems.noted():
+        if feed.raw("calendar.txt").empty and feed.raw("calendar_dates.txt").empty:
+            raise InputError(FEED_INCOMPLETE.found("Neither it nor calendar_dates.txt has rows.", file="calendar.txt"))
+    problems.raise_any()
     return feed
 
 
+def _require(feed: Feed, name: str, columns: tuple[str, ...]) -> None:
+    table = feed.raw(name)
+    if table.empty:
+        raise InputError(FEED_INCOMPLETE.found("The file is missing or has no rows.", file=name))
+    if missing := [column for column in columns if column not in table]:
+        message = f"The column is missing; the header is {','.join(table.columns)[:200]!r}."
+        raise InputError(FEED_INCOMPLETE.found(message, file=name, column=column) for column in missing)
+
+
 def _folder_files(folder: Path) -> dict[str, bytes]:
-    return {p.name: p.read_bytes() for p in sorted(folder.iterdir()) if p.is_file() and not p.name.startswith(".")}
+    """The folder's own files or, if the feed lies deeper, as in an unpacked download, that folder's."""
+    if not (folder / _LANDMARK).exists():
+        inner = [
+            p.relative_to(folder).as_posix() for depth in ("*", "*/*") for p in folder.glob(f"{depth}/{_LANDMARK}")
+        ]
+        folder /= _root(folder, [PurePosixPath(name) for name in inner])
+    files = [p for p in sorted(folder.iterdir()) if p.is_file() and not p.name.startswith(".")]
+    check_unpacked_size(str(folder), sum(p.stat().st_size for p in files))
+    return {p.name: p.read_bytes() for p in files}
 
 
 def _zip_files(path: Path) -> dict[str, bytes]:
+    """Only the last part of an entry's name is kept, so none can point outside the feed."""
     with zipfile.ZipFile(path) as archive:
-        names = {e.filename: PurePosixPath(e.filename) for e in archive.infolist() if not e.is_dir()}
-        # Shallowest last, so that a file at the root wins over its namesake in a folder.
-        wanted = sorted(names.items(), key=lambda item: -len(item[1].parts))
-        return {p.name: archive.read(n) for n, p in wanted if "__MACOSX" not in p.parts and not p.name.startswith(".")}
+        check_unpacked_size(str(path), sum(e.file_size for e in archive.infolist()), path.stat().st_size)
+        names = {n: PurePosixPath(n.replace("\\", "/")) for n in archive.namelist() if not n.endswith(("/", "\\"))}
+        names = {n: p for n, p in names.items() if "__MACOSX" not in p.parts and p.name[:1] not in ("", ".")}
+        root = _root(path, [p for p in names.values() if p.name == _LANDMARK])
+        # What lies beside another feed, such as last year's in a folder, is not part of this one.
+        others = {p.parent for p in names.values() if p.name == _LANDMARK} - {root}
+        # The feed's own files come last, so that they win over namesakes elsewhere.
+        wanted = sorted(names.items(), key=lambda item: item[1].parent == root)
+        return {p.name: archive.read(n) for n, p in wanted if p.parent not in others}
+
+
+def _root(path: Path, landmarks: list[PurePosixPath]) -> PurePosixPath:
+    """The shallowest folder that holds a feed."""
+    depth = min((len(p.parts) for p in landmarks), default=0)
+    folders = sorted({p.parent for p in landmarks if len(p.parts) == depth})
+    if len(folders) > 1:
+        message = f"It holds several feeds, in {', '.join(map(str, folders))}."
+        raise InputError(FEED_UNREADABLE.found(message, file=str(path), cure="Give one feed at a time."))
+    return folders[0] if folders else PurePosixPath()
 
 
 def _encoding(data: bytes) -> str:
@@ -118,11 +158,15 @@ def _encoding(data: bytes) -> str:
 
 
 def _parse(name: str, data: bytes) -> pd.DataFrame:
-    text = data.decode(_encoding(data)).lstrip("\ufeff\r\n")
+    if b"\0" in data[:200]:
+        raise InputError(FEED_UNREADABLE.found("It is UTF-16, or not text.", file=name, cure="Save it as UTF-8."))
+    check_shape(name, data.count(b"\n"))
+    text = data.removeprefix(codecs.BOM_UTF8).decode(_encoding(data)).lstrip("\ufeff\r\n")
     if not text.strip():
         return pd.DataFrame()
     try:
         header = next(csv.reader(io.StringIO(text[:65536], newline="")))
+        check_shape(name, 0, len(header))
         try:
             table = _parse_even(text, len(header))
         except pa.ArrowInvalid:
@@ -130,7 +174,11 @@ def _parse(name: str, data: bytes) -> pd.DataFrame:
     except csv.Error as error:
         raise InputError(FEED_BAD_ROW.found(f"The file is not CSV ({error}).", file=name)) from None
     table = table.iloc[1:].set_axis([column.strip() for column in header], axis=1)
-    return table.set_axis(pd.RangeIndex(FIRST_ROW, FIRST_ROW + len(table)))
+    table = table.set_axis(pd.RangeIndex(FIRST_ROW, FIRST_ROW + len(table)))
+    # An open quote in the last column swallows the rows below it without making any row too short or too long.
+    if text.count('"') % 2 and (swallows := table.iloc[:, -1].str.contains("\n.")).any():
+        raise InputError(FEED_BAD_ROW.found("A quote is never closed.", file=name, row=swallows.idxmax()))
+    return table
 
 
 def _parse_even(text: str, width: int) -> pd.DataFrame:
@@ -153,6 +201,14 @@ def _parse_ragged(name: str, text: str, width: int) -> pd.DataFrame:
     return pd.DataFrame([(row + [""] * width)[:width] for row in rows], dtype="str")
 
 
+def _same_rows(table: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """In any order."""
+    if table.shape != other.shape or list(table.columns) != list(other.columns):
+        return False
+    ours, theirs = (np.sort(pd.util.hash_pandas_object(each, index=False)) for each in (table, other))
+    return bool((ours == theirs).all())
+
+
 def _format(table: pd.DataFrame, encoding: str) -> bytes:
     def quoted(column: pd.Series) -> pd.Series:
         column = column.astype("str").fillna("")
@@ -162,4 +218,8 @@ def _format(table: pd.DataFrame, encoding: str) -> bytes:
     lines = quoted(table.iloc[:, 0])
     for n in range(1, table.shape[1]):
         lines = lines + "," + quoted(table.iloc[:, n])
-    return "\n".join([",".join(quoted(pd.Series(table.columns))), *lines.tolist(), ""]).encode(encoding)
+    text = "\n".join([",".join(quoted(pd.Series(table.columns))), *lines.tolist(), ""])
+    try:
+        return text.encode(encoding)
+    except UnicodeEncodeError:
+        return text.encode()

@@ -10,10 +10,15 @@ from gtfs_io.calls import copy_calls, frequency_runs, read_calls, refuse
 from gtfs_io.day_types import day_types_of, services_by_date
 from gtfs_io.feed import Feed
 from gtfs_io.findings import Code, Finding, InputError
+from gtfs_io.problems import Problems
 
 NOTHING_TO_PLAN = Code(
     "nothing_to_plan", "error", "No timed trip of a planned route type runs on any date.",
     "Check the feed's calendar, and list the route types to plan in the setting route_types.",
+)  # fmt: skip
+FREQUENCIES_EXPANDED = Code(
+    "frequencies_expanded", "info", "A block needs times, so each departure of a frequency becomes a trip of its own.",
+    "No action is needed. Riders will see times where they saw a headway.",
 )  # fmt: skip
 
 BUS_ROUTE_TYPES = (3, *range(700, 717))
@@ -59,18 +64,31 @@ def read_schedule(feed: Feed, route_types: Collection[int] = BUS_ROUTE_TYPES) ->
     listed = feed.table("trips.txt", ("trip_id", "route_id", "direction_id", "service_id", "block_id"))
     listed = listed[listed.route_id.map(routes.route_type).isin(route_types)]
     if listed.empty:
-        present = ", ".join(f"{code:.0f}" for code in sorted(routes.route_type.dropna().unique()))
+        in_use = feed.table("trips.txt", ("route_id",)).route_id.map(routes.route_type).dropna()
+        if in_use.empty:
+            message, cure = "No trip has a route with a route_type.", "Check route_id in trips.txt and routes.txt."
+            raise InputError(NOTHING_TO_PLAN.found(message, file="trips.txt", cure=cure))
+        present = ", ".join(f"{code:.0f}" for code in sorted(in_use.unique()))
         cure = f"To plan them as buses, set route_types = [{present}] in the settings."
         raise InputError(NOTHING_TO_PLAN.found(f"The feed has no bus trips; its route types are {present}.", cure=cure))
     listed = listed.drop_duplicates()
-    refuse(listed.trip_id.duplicated(), listed, "trips.txt", "trip_id", "is listed twice", "Give each trip its own id.")
-
-    active = services_by_date(feed, set(listed.service_id))
-    listed = listed[listed.service_id.isin(frozenset().union(*set(active.values())))]
-    calls, findings = read_calls(feed, listed.trip_id, stops)
+    problems = Problems()
+    with problems.noted():
+        refuse(listed.trip_id.duplicated(), listed, "trips.txt", "trip_id", "is listed twice", "Give each its own id.")
+    with problems.noted():
+        active = services_by_date(feed, set(listed.service_id))
+        listed = listed[listed.service_id.isin(frozenset().union(*set(active.values())))]
+    with problems.noted():
+        calls, findings = read_calls(feed, listed.trip_id, stops)
+    with problems.noted():
+        runs = frequency_runs(feed, listed.trip_id)
+    problems.raise_any()
     if calls.empty:
         raise InputError([NOTHING_TO_PLAN.found("No bus trip with fixed times runs on any date."), *findings])
-    trips, calls = _expanded(feed, _described(listed, calls, stops), calls)
+    trips, calls = _expanded(_described(listed, calls, stops), calls, runs)
+    if templates := trips.feed_trip_id[trips.trip_id != trips.feed_trip_id].tolist():
+        message = f"{len(set(templates)):,} trips with frequencies are planned as {len(templates):,} timed trips."
+        findings.append(FREQUENCIES_EXPANDED.found(message, file="frequencies.txt"))
 
     planned = frozenset(trips.service_id)
     active = {date: services & planned for date, services in active.items() if services & planned}
@@ -132,8 +150,8 @@ def _directions(trips: pd.DataFrame, stops: pd.DataFrame) -> pd.Series:
     return trips.direction_id.where(trips.direction_id != "", np.where(same_way, "a", "b"))
 
 
-def _expanded(feed: Feed, trips: pd.DataFrame, calls: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    runs = frequency_runs(feed, trips.trip_id)
+def _expanded(trips: pd.DataFrame, calls: pd.DataFrame, runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    runs = runs[runs.feed_trip_id.isin(trips.trip_id)]
     if runs.empty:
         return trips, calls
     copies = runs.merge(trips.drop(columns="trip_id"), on="feed_trip_id", suffixes=("", "_template"))

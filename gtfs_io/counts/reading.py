@@ -13,6 +13,7 @@ from gtfs_io.counts.records import Records, join_capacities, join_rows
 from gtfs_io.counts.vendor import LACKING, READ_AS, labels, read_vendor
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.limits import check_shape
+from gtfs_io.problems import Problems
 from gtfs_io.tabular import Source, Table, find_sources, fold, read_tables
 
 NO_COUNTS = Code(
@@ -58,9 +59,13 @@ def read_counts(
 
 
 def draft_columns(path: Path, options: CountOptions) -> tuple[Columns, list[str]]:
-    """What the first table of counts at `path` is taken to hold, and its other headings."""
-    tables = (table for source in _count_sources(path) for table in _tables(source, options))
-    drafts = [(recognise(table, options.columns), list(table.cells.columns)) for table in tables]
+    """What the best understood table at `path` is taken to hold, and its other headings; nothing for a standard."""
+    drafts = []
+    for source in _count_sources(path):
+        for table in _tables(source, options):
+            if tides.tides_table(table) or ride.is_board_alight(table, source.stem):
+                return {}, []
+            drafts.append((recognise(table, options.columns), list(table.cells.columns)))
     if not drafts:
         raise InputError(NO_COUNTS.found("It holds no table.", file=str(path)))
     columns, headings = max(drafts, key=lambda draft: len(draft[0]))
@@ -86,21 +91,17 @@ class _Reader:
         self.parts: list[pd.DataFrame] = []
         self.capacities: list[pd.DataFrame] = []
         self.findings: list[Finding] = []
-        self.problems: list[Finding] = []
+        self.problems = Problems()
         self.skipped: list[Finding] = []
         self.headings: set[str] = set()
 
     def read(self, sources: Iterable[Source]) -> None:
-        try:
+        with self.problems.noted():
             for source in sources:
-                try:
+                with self.problems.noted():
                     for table in _tables(source, self.options):
                         self._add(table, source.stem)
-                except InputError as error:
-                    self.problems += error.findings
                 check_shape(f"{source.name} and the counts before it", sum(map(len, self.parts)))
-        except InputError as error:
-            self.problems += error.findings
 
     def _add(self, table: Table, stem: str) -> None:
         self.findings += table.findings
@@ -135,9 +136,10 @@ class _Reader:
         for field, names in self.options.columns.items():
             for name in names:
                 if paths and self.headings and fold(name) not in self.headings:
-                    self.problems.append(UNKNOWN_HEADING.found(f"No table of counts has {name!r}, given for {field}."))
-        if self.problems:
-            raise InputError(self.problems)
+                    self.problems.findings.append(
+                        UNKNOWN_HEADING.found(f"No table of counts has {name!r}, given for {field}.")
+                    )
+        self.problems.raise_any()
         rows = join_rows([*self.parts, self.tides.rows()])
         if paths and rows.empty:
             lacking = [LACKING.found(found.message, file=found.file) for found in self.skipped]

@@ -12,6 +12,7 @@ from gtfs_io.rewrite.naming import VERSION, name_blocks, name_trips
 from gtfs_io.rewrite.references import remap_references
 from gtfs_io.rewrite.services import Services
 from gtfs_io.rewrite.stop_times import rewrite_stop_times
+from gtfs_io.rewrite.through_routes import through_route_findings
 from gtfs_io.schedule import Schedule
 
 
@@ -39,13 +40,15 @@ def rewrite_feed(feed: Feed, schedule: Schedule, runs: pd.DataFrame, since: str 
     follows = ordered.assign(next_trip_id=ordered.groupby(["day_type", "block"]).trip_id.shift(-1))
     follows = follows[["trip_id", "next_trip_id"]].dropna().drop_duplicates()
     replaced = schedule.trips.feed_trip_id
-    tables, findings = remap_references(feed, replaced, trips, dict(zip(trips.trip_id, trips.dates, strict=True)))
+    tables, findings = remap_references(feed, replaced, trips, follows)
+    findings += through_route_findings(feed, schedule, runs)
     tables |= services.tables()
     tables["trips.txt"] = _trip_rows(feed, replaced, trips)
     tables["stop_times.txt"] = rewrite_stop_times(feed, replaced, trips, follows)
     if (expanded := feed.table("frequencies.txt", ("trip_id",)).trip_id.isin(replaced)).any():
         tables["frequencies.txt"] = feed.raw("frequencies.txt")[~expanded]
-    return NewFeed(_with_version(feed.with_tables(tables)), runs, tuple(findings))
+    written = feed.with_tables(tables)
+    return NewFeed(feed if written.files == feed.files else _with_version(written), runs, tuple(findings))
 
 
 def _trip_rows(feed: Feed, replaced: pd.Series, trips: pd.DataFrame) -> pd.DataFrame:
@@ -68,12 +71,10 @@ def _with_version(feed: Feed) -> Feed:
     info = feed.raw("feed_info.txt")
     if info.empty:
         return feed
-    digest = hashlib.sha256()
+    old = re.sub(r" ?evenload-[0-9a-f]{8}$", "", feed.table("feed_info.txt", ("feed_version",)).feed_version.iloc[0])
+    digest = hashlib.sha256(info.assign(feed_version=old).to_csv().encode())
     for name, data in sorted(feed.files.items()):
         if name != "feed_info.txt":
             digest.update(name.encode() + data)
-    old = feed.table("feed_info.txt", ("feed_version",)).feed_version.iloc[0]
-    version = " ".join(
-        filter(None, [re.sub(r" ?evenload-[0-9a-f]{8}$", "", old), f"evenload-{digest.hexdigest()[:8]}"])
-    )
+    version = f"{old} evenload-{digest.hexdigest()[:8]}".strip()
     return feed.with_tables({"feed_info.txt": info.assign(feed_version=version)})

@@ -47,6 +47,8 @@ def name_trips(feed: Feed, schedule: Schedule, runs: pd.DataFrame, services: Ser
     earlier = {service: tuple(d for d in dates if d < since) for service, dates in services.dates_of.items()}
     past = schedule.trips.rename(columns={"trip_id": "source_trip_id"}).assign(status="kept", planned=False)
     past = past.assign(dates=[earlier[service] for service in past.service_id])
+    # One block id on a frequency stands for several buses, and would overlap itself once expanded.
+    past["block_id"] = past.block_id.where(past.source_trip_id == past.feed_trip_id, "")
     trips = pd.concat([past.loc[past.dates.map(len) > 0, versions.columns], versions])
     trips = trips.groupby(VERSION, sort=False).agg(dates=("dates", "sum"), planned=("planned", "any")).reset_index()
 

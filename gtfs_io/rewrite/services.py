@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gtfs_io.day_types import CALENDAR, EXCEPTIONS, WEEK, day_kind
+from gtfs_io.day_types import CALENDAR, EXCEPTIONS, LAST_DATE, WEEK, day_kind
 from gtfs_io.feed import Feed
 from gtfs_io.schedule import Schedule
 
@@ -36,7 +36,7 @@ class Services:
             "calendar.txt": pd.DataFrame(self._weeks, columns=CALENDAR),
             "calendar_dates.txt": pd.DataFrame(self._exceptions, columns=EXCEPTIONS),
         }
-        return {name: pd.concat([self._feed.raw(name), rows]).fillna("") for name, rows in added.items() if len(rows)}
+        return {name: _appended(self._feed.raw(name), rows) for name, rows in added.items() if len(rows)}
 
     def _add(self, dates: Dates, old_service: str) -> str:
         service = stem = f"{day_kind(list(dates))}_{dates[0]}"
@@ -46,18 +46,22 @@ class Services:
             service = f"{stem}_{attempt}"
         self._taken.add(service)
 
-        # A calendar that was followed only up to the horizon keeps its real end.
-        old_last, old_end = self.dates_of[old_service][-1], self._end_date.get(old_service, "")
-        week_later = f"{pd.Timestamp(dates[-1]) + pd.Timedelta(days=7):%Y%m%d}"
-        runs_on = old_last < week_later and old_end > f"{pd.Timestamp(old_last) + pd.Timedelta(days=366):%Y%m%d}"
-        span = pd.date_range(dates[0], old_last if runs_on else dates[-1])
+        # A calendar that was not followed to its end keeps that end.
+        old_end = self._end_date.get(old_service, "")
+        runs_on = old_end > LAST_DATE and pd.Timestamp(LAST_DATE) - pd.Timestamp(dates[-1]) < pd.Timedelta(days=7)
+        span = pd.date_range(dates[0], LAST_DATE if runs_on else dates[-1])
         runs = pd.Series(span.strftime("%Y%m%d").isin(dates), span)
-        by_weekday = runs.groupby(span.weekday)
+        by_weekday = runs.groupby(span.day_of_week)
         usual = (by_weekday.last() if runs_on else by_weekday.mean() > 0.5).reindex(range(7), fill_value=False)
         if usual.any():
             flags = {day: str(int(flag)) for day, flag in zip(WEEK, usual, strict=True)}
             end = old_end if runs_on else dates[-1]
             self._weeks.append({"service_id": service, **flags, "start_date": dates[0], "end_date": end})
-        odd = runs[runs != usual.to_numpy()[span.weekday]]
+        odd = runs[runs != usual.to_numpy()[span.day_of_week]]
         self._exceptions += [(service, f"{day:%Y%m%d}", "1" if added else "2") for day, added in odd.items()]
         return service
+
+
+def _appended(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    table = table.assign(**{column: "" for column in rows if column not in table})
+    return pd.concat([table, rows.reindex(columns=table.columns, fill_value="")])

@@ -1,6 +1,5 @@
 """Delimited text: its encoding, its separator and its cells."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -12,19 +11,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from gtfs_io.findings import Code, Finding, InputError
+from gtfs_io.findings import Code, InputError
 from gtfs_io.limits import check_shape
+from gtfs_io.tabular.encoding import as_utf8
 from gtfs_io.tabular.grid import Grid, to_body
 from gtfs_io.tabular.header import HEADER_WITHIN_ROWS, find_header
 from gtfs_io.tabular.sources import UNREADABLE, Source
 from gtfs_io.tabular.spelling import Spelling
 
-ENCODING_ASSUMED = Code(
-    "table_encoding_assumed",
-    "info",
-    "A table is not UTF-8 and does not say what it is, so it was read as Windows-1252.",
-    "If names look wrong, save the file as UTF-8.",
-)
 BROKEN_ROW = Code(
     "table_broken_row",
     "error",
@@ -33,18 +27,11 @@ BROKEN_ROW = Code(
 )
 
 _SEPARATORS = ",;\t|"
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _SAMPLE_BYTES = 100_000
 
 
 def read_delimited(source: Source, known: Collection[str], spelling: Spelling) -> Grid:
-    data, findings = _as_utf8(source, spelling)
+    data, findings = as_utf8(source, spelling)
     if b"\0" in data:
         raise InputError(UNREADABLE.found("It holds NUL bytes, but is no workbook or Parquet file.", file=source.name))
     data = data.replace(b"\r\r\n", b"\n")
@@ -67,31 +54,6 @@ def read_delimited(source: Source, known: Collection[str], spelling: Spelling) -
     if beyond.any():
         raise _too_many_cells(source.name, beyond.idxmax())
     return Grid(source.name, rows[at], body.iloc[:, : len(rows[at])], separator, findings)
-
-
-def _as_utf8(source: Source, spelling: Spelling) -> tuple[bytes, tuple[Finding, ...]]:
-    data = source.data
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), spelling.encoding)
-    if encoding is None and data[:200].count(0) > len(data[:200]) / 3:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    if encoding is None and data.isascii():
-        return data, ()
-    cure = spelling.cure("encoding", "save the file as UTF-8")
-    try:
-        return data.decode(encoding or "utf-8").encode(), ()
-    except UnicodeError:
-        if encoding:
-            raise InputError(UNREADABLE.found(f"It is not valid {encoding}.", file=source.name, cure=cure)) from None
-    message = "It is not UTF-8, and was read as Windows-1252; accented names may be wrong."
-    return _from_code_page(data), (ENCODING_ASSUMED.found(message, file=source.name, cure=cure),)
-
-
-def _from_code_page(data: bytes) -> bytes:
-    """Where files were pasted together, the parts that are UTF-8 stay so."""
-    if data.decode(errors="ignore").isascii():
-        return data.decode("cp1252", "replace").encode()
-    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-    return data.decode(errors="surrogateescape").translate(strays).encode()
 
 
 def _split(text: str, separator: str, rows: int) -> list[list[str]]:

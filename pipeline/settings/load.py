@@ -1,5 +1,7 @@
 """Reads the settings file, and says what is wrong with it in its own terms."""
 
+import contextlib
+import datetime
 import difflib
 import re
 import tomllib
@@ -11,6 +13,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from gtfs_io.findings import Code, Finding, InputError
+from gtfs_io.tabular import Source, Spelling, fold
+from gtfs_io.tabular.encoding import as_utf8
+from gtfs_io.tabular.moments import date_order, parse_date
 from pipeline.settings import Settings
 
 SETTINGS_UNREADABLE = Code(
@@ -22,17 +27,18 @@ SETTING_WRONG = Code(
     "Correct it; docs/settings.md lists every key.",
 )  # fmt: skip
 
+_WORD_PROCESSED = str.maketrans("\xa0\u201c\u201d\u2018\u2019", " \"\"''")
+_USUAL_MISTAKES = {
+    r'".*\\': "Write paths with forward slashes, or in single quotes.",
+    r"= *[0-9]+,[0-9]": "Write numbers with a decimal point, and no thousands separator.",
+    r"= *[0-9]{1,4}[./][0-9]{1,2}[./][0-9]": "Write dates as 2027-03-04.",
+    r"= *(?:[0-9]+:[0-9]+$|[A-Za-z])": "Put text and times in quotes, and write true and false in lower case.",
+}
+
 
 def load_settings(path: str | Path | None = None, **flags: object) -> Settings:
     """The file's settings, if there is a file. Flags that were given take the place of its keys."""
-    try:
-        settings = (
-            Settings.model_validate(_read(Path(path)), context={"folder": Path(path).absolute().parent})
-            if path
-            else Settings()
-        )
-    except ValidationError as error:
-        raise InputError(_explained(problem, Path(path or "")) for problem in error.errors()) from None
+    settings = _from_file(Path(path)) if path else Settings()
     given = Settings.model_validate(
         {key: value for key, value in flags.items() if value}, context={"folder": Path.cwd()}
     )
@@ -48,16 +54,74 @@ def required(settings: Settings, key: str) -> str:
     return value
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _from_file(path: Path) -> Settings:
+    text = _text(path)
+    values = _parsed(text, path)
+    while True:
+        try:
+            return Settings.model_validate(values, context={"folder": path.absolute().parent})
+        except ValidationError as error:
+            # Deepest first, so that no key is renamed before what lies under it has been mended.
+            problems = sorted(error.errors(), key=lambda problem: -len(problem["loc"]))
+            if not sum(_respell(values, problem) for problem in problems):
+                raise InputError(_explained(problem, path, text) for problem in error.errors()) from None
+
+
+def _text(path: Path) -> str:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        data, _ = as_utf8(Source(str(path), path.read_bytes()), Spelling())
     except OSError as error:
         raise InputError(SETTINGS_UNREADABLE.found(f"{error.strerror}.", file=str(path))) from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(SETTINGS_UNREADABLE.found(f"It is not valid TOML: {error}.", file=str(path))) from None
+    return re.sub(r"\r\n?", "\n", data.decode())
 
 
-def _explained(problem: ErrorDetails, path: Path) -> Finding:
+def _parsed(text: str, path: Path) -> dict[str, Any]:
+    with contextlib.suppress(ValueError, RecursionError):
+        return tomllib.loads(text)
+    try:
+        return tomllib.loads(text.translate(_WORD_PROCESSED))
+    except (ValueError, RecursionError) as error:
+        at = re.search(r"at line ([0-9]+)", str(error))
+        row = int(at[1]) if at else None
+        line = text.split("\n")[row - 1].strip() if row else ""
+        cure = next((cure for mistake, cure in _USUAL_MISTAKES.items() if re.search(mistake, line)), None)
+        message = f"It is not valid TOML: {error}" + (f": {line[:80]!r}." if line else ".")
+        raise InputError(SETTINGS_UNREADABLE.found(message, file=str(path), row=row, cure=cure)) from None
+
+
+def _respell(values: dict[str, Any], problem: ErrorDetails) -> bool:
+    """Mend a key or a keyword in another letter case, a date that can mean only one day, or a decimal comma."""
+    *parents, key = problem["loc"] or ("",)
+    table: Any = values
+    try:
+        for parent in parents:
+            table = table[parent]
+        value = table[key]
+    except (LookupError, TypeError):
+        return False
+    kind = problem["type"]
+    if kind == "extra_forbidden":
+        known = _keys_of([parent for parent in parents if isinstance(parent, str)])
+        meant = next((name for name in known if fold(name) == fold(str(key)) and name not in table), None)
+        if meant:
+            table[meant] = table.pop(key)
+        return meant is not None
+    meant_value: object = value
+    if kind == "literal_error" and isinstance(value, str):
+        meant_value = value.strip().lower()
+    elif kind == "float_parsing" and re.fullmatch("[0-9]+,[0-9]{1,2}", value):
+        meant_value = value.replace(",", ".")
+    elif kind.startswith("date_") and isinstance(value, str | int):
+        order, open_date = date_order([str(value)])
+        if not open_date and (day := parse_date(str(value), order)) > 0:
+            meant_value = datetime.date(1970, 1, 1) + datetime.timedelta(days=int(day))
+    else:
+        return False
+    table[key] = meant_value
+    return meant_value != value
+
+
+def _explained(problem: ErrorDetails, path: Path, text: str) -> Finding:
     keys = [part for part in problem["loc"] if isinstance(part, str)]
     name = "".join(f".{part}" if isinstance(part, str) else f"[{part + 1}]" for part in problem["loc"]).lstrip(".")
     reason, cure = problem["msg"].removeprefix("Value error, "), None
@@ -68,11 +132,14 @@ def _explained(problem: ErrorDetails, path: Path) -> Finding:
         cure = f"Did you mean {close[0]}?" if close else f"The keys here are: {', '.join(known)}."
     elif problem["type"] == "tuple_type":
         message = f"{name} must be a list, in square brackets."
+    elif problem["type"].startswith("date_"):
+        message = f"{name} = {problem['input']!r} is not a date, or may have the day or the month first."
+        cure = "Write it as 2027-03-04, with no quotes."
     elif isinstance(problem["input"], dict):
         message = f"{name or 'The settings'}: {reason}."
     else:
         message = f"{name} = {problem['input']!r}: {reason}."
-    lines = path.read_text(encoding="utf-8-sig").splitlines()
+    lines = text.split("\n")
     rows = [n for n, line in enumerate(lines, 1) if keys and re.match(rf"[\s\[]*{re.escape(keys[-1])}\s*[=\]]", line)]
     return SETTING_WRONG.found(message, file=str(path), row=rows[0] if len(rows) == 1 else None, cure=cure)
 
@@ -80,7 +147,7 @@ def _explained(problem: ErrorDetails, path: Path) -> Finding:
 def _keys_of(tables: list[str]) -> list[str]:
     model: type[BaseModel] = Settings
     for table in tables:
-        kind = next(field.annotation for name, field in model.model_fields.items() if table in (name, field.alias))
+        kind = next((f.annotation for name, f in model.model_fields.items() if table in (name, f.alias)), None)
         inner = (
             each for each in (kind, *typing.get_args(kind)) if isinstance(each, type) and issubclass(each, BaseModel)
         )
