@@ -37,6 +37,7 @@ REQUIRED = {
     "trips.txt": ("route_id", "service_id", "trip_id"),
     "stop_times.txt": ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"),
 }
+_REPEAT = "\x1f"  # sets a repeated heading apart from the first, until it is written again
 _LANDMARK = "stop_times.txt"
 FIRST_ROW = 2  # of data, as a spreadsheet numbers it
 
@@ -57,7 +58,6 @@ class Feed:
     def table(self, name: str, columns: tuple[str, ...] = ()) -> pd.DataFrame:
         """A table with spaces trimmed. With `columns`, only those, blank where the file lacks one."""
         raw = self.raw(name)
-        raw = raw.loc[:, ~raw.columns.duplicated()]
         blank = pd.Series("", raw.index, dtype="str")
         return pd.DataFrame({c: raw[c].str.strip() if c in raw else blank for c in columns or raw.columns})
 
@@ -173,7 +173,9 @@ def _parse(name: str, data: bytes) -> pd.DataFrame:
             table = _parse_ragged(name, text, len(header))
     except csv.Error as error:
         raise InputError(FEED_BAD_ROW.found(f"The file is not CSV ({error}).", file=name)) from None
-    table = table.iloc[1:].set_axis([column.strip() for column in header], axis=1)
+    names = [column.strip() for column in header]
+    names = [f"{column}{_REPEAT}{at}" if column in names[:at] else column for at, column in enumerate(names)]
+    table = table.iloc[1:].set_axis(names, axis=1)
     table = table.set_axis(pd.RangeIndex(FIRST_ROW, FIRST_ROW + len(table)))
     # An open quote in the last column swallows the rows below it without making any row too short or too long.
     if text.count('"') % 2 and (swallows := table.iloc[:, -1].str.contains("\n.")).any():
@@ -218,7 +220,9 @@ def _format(table: pd.DataFrame, encoding: str) -> bytes:
     lines = quoted(table.iloc[:, 0])
     for n in range(1, table.shape[1]):
         lines = lines + "," + quoted(table.iloc[:, n])
-    text = "\n".join([",".join(quoted(pd.Series(table.columns))), *lines.tolist(), ""])
+    text = "\n".join(
+        [",".join(quoted(pd.Series([column.partition(_REPEAT)[0] for column in table.columns]))), *lines.tolist(), ""]
+    )
     try:
         return text.encode(encoding)
     except UnicodeEncodeError:

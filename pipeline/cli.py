@@ -6,7 +6,7 @@ import typer
 
 from engines.blocking.problem import NoFeasiblePlan
 from gtfs_io.findings import InputError
-from pipeline.commands import init, run, solve
+from pipeline.commands import check, init, run, solve
 from pipeline.errors import CheckFailed
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.run, run.demo, init.init, solve.solve):
+for command in (run.run, run.demo, check.check, init.init, solve.solve):
     app.command()(command)
 
 

@@ -27,7 +27,7 @@ def screen(trips: pd.DataFrame, network: Network, options: CountOptions) -> tupl
     twice = _counted_twice(trips)
     dead = _dead(trips, alike, scheduled.block_id, options)
     sound = ~twice & ~dead
-    ratio = _day_ratios(trips[sound], alike[sound])
+    ratio = day_ratios(trips[sound], alike[sound])
     odd = ratio[(ratio < options.odd_day_share) | (ratio * options.odd_day_share > 1)]
     listed = ", ".join(f"{date} ({share:.0%})" for date, share in odd.items())
     findings = [ODD_DAYS.found(f"Left out, with loads as a share of the usual: {listed}.")] if len(odd) else []
@@ -55,7 +55,7 @@ def _dead(trips: pd.DataFrame, alike: pd.Series, block: pd.Series, options: Coun
     return silent & (all_day | (usual >= options.dead_counter_load))
 
 
-def _day_ratios(trips: pd.DataFrame, alike: pd.Series) -> pd.Series:
+def day_ratios(trips: pd.DataFrame, alike: pd.Series) -> pd.Series:
     """Each date's loads over those that the same trips carry on their median date, if there is enough to tell."""
     dated = trips[trips.service_date != ""]
     cells = dated.groupby([alike.rename("alike"), "service_date"]).peak.agg(["mean", "size"])

@@ -8,11 +8,11 @@ import pandas as pd
 
 from gtfs_io.feed import Feed
 from gtfs_io.findings import Finding
+from gtfs_io.rewrite.block_changes import block_findings
 from gtfs_io.rewrite.naming import VERSION, name_blocks, name_trips
 from gtfs_io.rewrite.references import remap_references
 from gtfs_io.rewrite.services import Services
 from gtfs_io.rewrite.stop_times import rewrite_stop_times
-from gtfs_io.rewrite.through_routes import through_route_findings
 from gtfs_io.schedule import Schedule
 
 
@@ -41,7 +41,7 @@ def rewrite_feed(feed: Feed, schedule: Schedule, runs: pd.DataFrame, since: str 
     follows = follows[["trip_id", "next_trip_id"]].dropna().drop_duplicates()
     replaced = schedule.trips.feed_trip_id
     tables, findings = remap_references(feed, replaced, trips, follows)
-    findings += through_route_findings(feed, schedule, runs)
+    findings += block_findings(feed, schedule, runs)
     tables |= services.tables()
     tables["trips.txt"] = _trip_rows(feed, replaced, trips)
     tables["stop_times.txt"] = rewrite_stop_times(feed, replaced, trips, follows)

@@ -38,7 +38,24 @@ _USUAL_MISTAKES = {
 
 def load_settings(path: str | Path | None = None, **flags: object) -> Settings:
     """The file's settings, if there is a file. Flags that were given take the place of its keys."""
-    settings = _from_file(Path(path)) if path else Settings()
+    return _with_flags(_from_file(Path(path)) if path else Settings(), flags)
+
+
+def sound_settings(path: str | Path | None = None, **flags: object) -> Settings:
+    """The same, with the default for any key or table that is wrong, so that the other inputs can still be checked."""
+    sound: dict[str, Any] = {}
+    settings = Settings()
+    if path:
+        with contextlib.suppress(InputError):
+            text = _text(Path(path))
+            for key, value in _parsed(text, Path(path)).items():
+                with contextlib.suppress(InputError):
+                    settings = _validated({**sound, key: value}, Path(path), text)
+                    sound[key] = value
+    return _with_flags(settings, flags)
+
+
+def _with_flags(settings: Settings, flags: dict[str, object]) -> Settings:
     given = Settings.model_validate(
         {key: value for key, value in flags.items() if value}, context={"folder": Path.cwd()}
     )
@@ -56,7 +73,10 @@ def required(settings: Settings, key: str) -> str:
 
 def _from_file(path: Path) -> Settings:
     text = _text(path)
-    values = _parsed(text, path)
+    return _validated(_parsed(text, path), path, text)
+
+
+def _validated(values: dict[str, Any], path: Path, text: str) -> Settings:
     while True:
         try:
             return Settings.model_validate(values, context={"folder": path.absolute().parent})

@@ -1,8 +1,10 @@
-"""Where riders may stay on board from one route to another, before and after.
+"""What became of today's blocks, and of the places where riders may stay on board from one route to another.
 
-Trip planners infer that from a shared block at one stop. Blocks are not bound by it, since the feed does not promise
-it; a transfer of type 4 does, and is kept. So the changes are reported for the scheduler to settle.
+Trip planners infer the latter from a shared block at one stop. New blocks are not bound by it, since only a transfer
+of type 4 promises it, and those are kept. So the changes are reported for the scheduler to settle.
 """
+
+import itertools
 
 import pandas as pd
 
@@ -11,6 +13,10 @@ from gtfs_io.findings import Code, Finding
 from gtfs_io.rewrite.references import linked_trips
 from gtfs_io.schedule import Schedule
 
+BLOCKS_CHANGED = Code(
+    "blocks_changed", "info", "What became of today's blocks. One that runs just the same trips keeps its id.",
+    "No action is needed. In trips.csv, source_trip_id and block_id show where each of today's trips went.",
+)  # fmt: skip
 THROUGH_ROUTES_BROKEN = Code(
     "through_routes_broken", "warning", "Today one bus goes straight on from one route to another; now it does not.",
     "Where riders are told that they can stay on board, join the trips with transfer_type 4 in transfers.txt.",
@@ -24,11 +30,34 @@ LONGEST_WAIT_ABOARD = 600  # what trip planners assume
 _ROUTES = ["route_id", "next_route_id"]
 
 
-def through_route_findings(feed: Feed, schedule: Schedule, runs: pd.DataFrame) -> list[Finding]:
+def block_findings(feed: Feed, schedule: Schedule, runs: pd.DataFrame) -> list[Finding]:
     """Compared on the busiest of the day types that `runs` has."""
     day_type = runs.day_type.value_counts().idxmax()
     today = schedule.on(day_type).query("block_id != ''").assign(source_trip_id=lambda trips: trips.trip_id)
-    before, after = (_continuations(trips, schedule) for trips in (today, runs[runs.day_type == day_type]))
+    runs, date = runs[runs.day_type == day_type], schedule.day_types.first_date[day_type]
+    return [*_fates(today, runs, date), *_through_routes(feed, schedule, today, runs, date)]
+
+
+def _fates(today: pd.DataFrame, runs: pd.DataFrame, date: str) -> list[Finding]:
+    gone = today[~today.block_id.isin(runs.block_id)]
+    if gone.empty:
+        return []
+    now = gone.trip_id.map(runs[runs.status != "new"].groupby("source_trip_id").block_id.first())
+    fates = [
+        f"{block} is now in {', '.join(ids.dropna().unique()[:4]) or 'none'}{' and others' * (ids.nunique() > 4)}"
+        for block, ids in itertools.islice(now.groupby(gone.block_id), 3)
+    ]
+    message = (
+        f"On {date}, {gone.block_id.nunique():,} of today's {today.block_id.nunique():,} blocks give way to new ones. "
+        f"For example: {'; '.join(fates)}."
+    )
+    return [BLOCKS_CHANGED.found(message, file="trips.txt", column="block_id")]
+
+
+def _through_routes(
+    feed: Feed, schedule: Schedule, today: pd.DataFrame, runs: pd.DataFrame, date: str
+) -> list[Finding]:
+    before, after = _continuations(today, schedule), _continuations(runs, schedule)
     stated = pd.MultiIndex.from_frame(after[["feed_trip_id", "next_feed_trip_id"]]).isin(
         pd.MultiIndex.from_frame(linked_trips(feed))
     )
@@ -43,7 +72,7 @@ def through_route_findings(feed: Feed, schedule: Schedule, runs: pd.DataFrame) -
             name = schedule.routes.name
             listed = ", ".join(f"{name[a]} to {name[b]} ({times:.0f})" for (a, b), times in change.head(5).items())
             message = (
-                f"On {schedule.day_types.first_date[day_type]}, {len(change):,} pairs of routes have {way} buses that "
+                f"On {date}, {len(change):,} pairs of routes have {way} buses that "
                 f"go on from one to the other at the same stop within ten minutes. Most of all: {listed}."
             )
             findings.append(code.found(message, file="trips.txt", column="block_id"))

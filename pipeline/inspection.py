@@ -1,0 +1,46 @@
+"""Reads the inputs as a run would, but carries on past each problem as far as it can."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from gtfs_io.counts import match_counts, match_rates, read_counts
+from gtfs_io.feed import read_feed
+from gtfs_io.findings import Finding
+from gtfs_io.problems import Problems
+from gtfs_io.schedule import read_schedule
+from pipeline.settings.load import load_settings, required, sound_settings
+from pipeline.stages.network import derive_network
+from pipeline.stages.rules import check_rules
+
+
+def inspect_inputs(config: Path | None, **flags: object) -> tuple[list[Finding], pd.DataFrame | None]:
+    """Every finding, and the counts' match rates by route if they could be matched."""
+    problems = Problems()
+    settings = feed = schedule = records = rates = None
+    with problems.noted():
+        settings = load_settings(config, **flags)
+    settings = settings or sound_settings(config, **flags)
+    if settings.gtfs or not problems.findings:
+        with problems.noted():
+            feed = read_feed(required(settings, "gtfs"))
+            schedule = read_schedule(feed, settings.route_types)
+            problems.findings += schedule.findings
+
+    options = settings.counts.options()
+    with problems.noted():
+        records = read_counts(
+            settings.apc, schedule.timezone if schedule else "UTC", options, feed.files if feed else {}
+        )
+        problems.findings += records.findings
+    if feed and schedule:
+        with problems.noted():
+            problems.findings += derive_network(settings, feed, schedule).findings
+        with problems.noted():
+            check_rules(settings, schedule)
+        if records:
+            with problems.noted():
+                counts = match_counts(records, feed, schedule, options)
+                problems.findings += counts.findings
+                rates = match_rates(counts.ledger)
+    return list(dict.fromkeys(problems.findings)), rates
