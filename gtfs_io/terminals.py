@@ -28,6 +28,13 @@ def cluster_terminals(schedule: Schedule, within_km: float) -> pd.DataFrame:
     return pd.DataFrame({"stop_id": uses.index, "terminal": terminal.to_numpy()})
 
 
+def terminals_by_name(stops: pd.DataFrame, terminals: pd.DataFrame) -> pd.Series:
+    """For every stop of the feed, its terminal, or "". A station has that of its stops, if they have just one."""
+    terminal = terminals.set_index("stop_id").terminal
+    stations = terminal.groupby(stops.station[terminal.index])
+    return terminal.reindex(stops.index).fillna(stations.first()[stations.nunique() == 1]).fillna("")
+
+
 def todays_links(schedule: Schedule, terminals: pd.DataFrame) -> pd.DataFrame:
     """Each pair of trips that one of today's blocks runs in a row.
 
@@ -70,12 +77,16 @@ def estimate_deadheads(
     return table[table["from"] != table["to"]].reset_index(drop=True)
 
 
-def default_layovers(trips: pd.DataFrame, links: pd.DataFrame, deadheads: pd.DataFrame) -> pd.Series:
+def todays_layovers(links: pd.DataFrame, drive: pd.Series) -> pd.Series:
+    """By trip, the least time that today's blocks leave after it. `drive` is the deadhead's seconds by (from, to)."""
+    seconds = drive.reindex(pd.MultiIndex.from_frame(links[["from", "to"]]), fill_value=0).to_numpy()
+    return (links.gap - seconds).clip(lower=0).groupby(links.trip_id).min()
+
+
+def default_layovers(running: pd.Series, today: pd.Series) -> pd.Series:
     """Seconds after each trip: a tenth of its running time and at least five minutes, but no more than it has today."""
-    asked = np.maximum(((trips.arrival - trips.departure) * LAYOVER_SHARE) // 60 * 60, LEAST_LAYOVER)
-    links = links.merge(deadheads[["from", "to", "seconds"]], how="left", on=["from", "to"])
-    today = (links.gap - links.seconds.fillna(0)).clip(lower=0).groupby(links.trip_id).min()
-    return np.fmin(asked, trips.trip_id.map(today).astype(float)).astype("int64")
+    asked = np.maximum(running * LAYOVER_SHARE // 60 * 60, LEAST_LAYOVER)
+    return np.fmin(asked, today.reindex(running.index).astype(float))
 
 
 def _apart(stops: pd.DataFrame) -> np.ndarray:

@@ -28,6 +28,7 @@ class BlockingProblem:
     trips: `trip_id`, `from`, `to` (terminals), `departure`, `arrival`, `layover` (needed after the trip), `km` and
         `vehicle` (the least type that may run it). Optional:
         `service_id` (needed with `day_types`), `route_id`, and `block_id` (today's, or "");
+        `start:<day type>`: blocks to start the search from on that day, in place of `block_id`;
         `largest_vehicle`: the largest type that may run it;
         `extra_cost:<vehicle name>`: money added when that type runs it; infinity forbids the type;
         `earliest`, `latest`: the window in which it may depart, moving by whole minutes;

@@ -42,14 +42,14 @@ def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> Blockin
     groups = [reference, *sorted(others, key=lambda names: -sum(dates[name] for name in names))]
     work = _work([running[names[0]] for names in groups], len(problem.trips))
     everything, calendar = Day.of(problem), Calendar(len(problem.trips))
-    today = numbered(problem.column("block_id", ""))
+    todays_blocks = problem.column("block_id", "")
     # What each day type needs even when there is no time to search, and pricing at the end.
     reserve = np.array([0.02 + 2e-5 * len(running[names[0]]) for names in groups])
     tables, bounds = [], dict.fromkeys(running, 0.0)
     for n, names in enumerate(groups):
         workday = Workday.of(problem, everything, names[0], running[names[0]])
         refuse_if_short(problem, workday)
-        now = time.monotonic()
+        today, now = numbered(problem.column(f"start:{names[0]}", todays_blocks)), time.monotonic()
         until = now + (deadline - now - reserve[n:].sum()) * work[n] / work[n:].sum()
         outcome = _plan(workday, workday.successors(today), calendar.inherited(workday), until, thorough)
         if not outcome.plan.feasible:

@@ -1,16 +1,66 @@
-"""`[blocking]`: how trips are chained into blocks."""
+"""`[blocking]`: how trips are chained into blocks, and the agency's rules for them."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from pipeline.settings.section import Section
+from pipeline.settings.section import Id, Place, Section
+
+Layover = Annotated[float, Field(ge=0, le=240)]
+Wait = Annotated[float, Field(ge=0, le=2880)]
+Shift = Annotated[int, Field(ge=0, le=15)]
+Name = Annotated[Id, Field(min_length=1)]
+
+
+class Depot(Section):
+    name: Name
+    lat: float = Field(ge=-90, le=90)
+    lon: float = Field(ge=-180, le=180)
+    capacity: int | None = Field(None, ge=0)
+    operator: Name | None = None
+
+
+class BlockingRule(Section):
+    """Applies to the listed routes at the listed terminals (all, if none are listed). Later rules win."""
+
+    routes: tuple[Id, ...] = ()
+    terminals: tuple[Id, ...] = ()
+    layover_minutes: Layover | None = None
+    longest_wait_minutes: Wait | None = None
+    shift_minutes: Shift | None = None
+    vehicles: tuple[str, ...] | None = Field(None, min_length=1)
+    operator: Name | None = None
+    interline_group: Name | None = None
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        keys = self.model_fields_set - {"routes", "terminals"}
+        if not keys:
+            raise ValueError("the rule sets nothing")
+        if self.terminals and (by_route := keys & {"vehicles", "operator", "interline_group"}):
+            raise ValueError(f"{min(by_route)} holds for whole routes, so its rule cannot list terminals")
+        return self
 
 
 class BlockingSettings(Section):
     method: Literal["exact", "deficit"] = "exact"
     time_limit_seconds: float = Field(120, gt=0)
-    layover_minutes: float | None = Field(None, ge=0, le=240)
+    layover_minutes: Layover | None = None
+    longest_wait_minutes: Wait | None = None
+    shift_minutes: Shift = 0
+    interline: bool = True
+    frozen_blocks: tuple[Name, ...] = ()
+    linked_trips: tuple[Annotated[tuple[Id, ...], Field(min_length=2)], ...] = ()
     terminal_metres: float = Field(300, ge=0, le=1000)
+    deadheads: Place | None = None
+    estimate_deadheads: bool = True
     deadhead_detour: float = Field(1.3, ge=1, le=5)
     deadhead_speed_kmh: float = Field(30, ge=5, le=90)
+    depots: tuple[Depot, ...] = ()
+    rules: tuple[BlockingRule, ...] = ()
+
+    @model_validator(mode="after")
+    def _depots_differ(self) -> Self:
+        if len({depot.name for depot in self.depots}) < len(self.depots):
+            raise ValueError("two depots have the same name")
+        return self

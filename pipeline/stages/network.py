@@ -1,20 +1,34 @@
 """What is to be planned, and the terminals, deadheads and layovers that it is planned with."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from gtfs_io.deadheads import overlaid, read_deadheads
 from gtfs_io.feed import Feed
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.rewrite.references import linked_trips, trips_in_transfers
 from gtfs_io.schedule import NOTHING_TO_PLAN, Schedule
-from gtfs_io.terminals import cluster_terminals, default_layovers, estimate_deadheads, todays_links
+from gtfs_io.terminals import (
+    cluster_terminals,
+    default_layovers,
+    estimate_deadheads,
+    terminals_by_name,
+    todays_layovers,
+    todays_links,
+)
 from gtfs_io.validate import validator_errors
 from pipeline.settings import Settings
+from pipeline.settings.blocking import Depot
+from pipeline.settings.load import SETTING_WRONG
+from pipeline.stages.agency_rules import allowed_vehicles, check_names, interline_groups, operators, ruled
+from pipeline.stages.links import ENDS, hard_links
 
 DEADHEADS_ESTIMATED = Code(
     "deadheads_estimated", "info", "Terminals and deadhead times are estimated from the stops' positions.",
-    "Check deadheads.csv against what drivers know.",
+    "Check deadheads.csv against what drivers know, and name a corrected copy in the setting blocking.deadheads.",
 )  # fmt: skip
 TODAYS_BLOCKS_FAULTY = Code(
     "todays_blocks_faulty", "warning", "Some of the input feed's own blocks overlap, or jump between far places.",
@@ -25,25 +39,34 @@ FEED_HAS_ERRORS = Code(
     "Correct them where the feed is made.",
 )  # fmt: skip
 
+FARTHEST_DEPOT_KM = 300
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
     """day_types: those of the schedule that are planned, busiest first, with only their planned dates counted.
 
-    trips: today's, by `trip_id`: `route_id`, `block_id`, `from`, `to`, `departure`, `running`, `layover`, `km`, and
-        `pinned` (a transfer names it).
-    terminals: `stop_id`, `terminal`. places: by terminal: `name`, `lat`, `lon`.
-    deadheads, links: as in `BlockingProblem`. todays_links: see `gtfs_io.terminals.todays_links`.
+    trips: today's, by `trip_id`: `route_id`, `service_id`, `block_id`, `from`, `to`, `departure`, `running`, `layover`,
+        `km`, `pinned` (a transfer, a link or a frozen block holds it), `shift` (the most it may move), and the rules
+        `frozen`, `operator`, `interline_group` and `longest_wait` of `BlockingProblem`.
+    allowed: whether each route (a row) may use each vehicle type (a column).
+    terminals: `stop_id`, `terminal`. places: by terminal, then depot: `name`, `lat`, `lon`.
+    deadheads, depots, links: as in `BlockingProblem`. todays_links: see `gtfs_io.terminals.todays_links`.
+    passes: if trips may move, each timed call: `source_trip_id`, `stop` (a number for each route, direction and stop)
+        and `offset` (seconds from the trip's departure).
     feed_errors: the validator's count of each error in the input.
     """
 
     day_types: pd.DataFrame
     trips: pd.DataFrame
+    allowed: pd.DataFrame
     terminals: pd.DataFrame
     places: pd.DataFrame
     deadheads: pd.DataFrame
+    depots: pd.DataFrame | None
     links: pd.DataFrame
     todays_links: pd.DataFrame
+    passes: pd.DataFrame | None
     feed_errors: dict[str, int]
     findings: tuple[Finding, ...]
 
@@ -57,33 +80,103 @@ class Network:
 
 
 def derive_network(settings: Settings, feed: Feed, schedule: Schedule) -> Network:
-    rules, day_types = settings.blocking, _planned_day_types(schedule, settings.since)
-    terminals = cluster_terminals(schedule, rules.terminal_metres / 1000)
-    links = todays_links(schedule, terminals)
-    deadheads = estimate_deadheads(schedule.stops, terminals, links, rules.deadhead_detour, rules.deadhead_speed_kmh)
-    today, terminal = schedule.trips, terminals.set_index("stop_id").terminal
-    asked = rules.layover_minutes
-    trips = today[["trip_id", "route_id", "block_id", "departure", "km"]].assign(
-        **{"from": today.first_stop.map(terminal), "to": today.last_stop.map(terminal)},
+    day_types = _planned_day_types(schedule, settings.since)
+    terminals = cluster_terminals(schedule, settings.blocking.terminal_metres / 1000)
+    terminal_of, driven = terminals_by_name(schedule.stops, terminals), todays_links(schedule, terminals)
+    check_names(settings, schedule, terminal_of)
+    today = schedule.trips.set_index("trip_id")
+    trips = today[["route_id", "service_id", "block_id", "departure", "km"]].assign(
+        **{"from": today.first_stop.map(terminal_of), "to": today.last_stop.map(terminal_of)},
         running=today.arrival - today.departure,
-        layover=default_layovers(today, links, deadheads) if asked is None else round(asked * 60),
-        pinned=today.feed_trip_id.isin(trips_in_transfers(feed)),
+        frozen=today.block_id.isin(settings.blocking.frozen_blocks),
     )
-    errors = validator_errors(feed.zipped(), day_types.first_date.iloc[0])
+    depots = pd.DataFrame([depot.model_dump() for depot in settings.blocking.depots], columns=list(Depot.model_fields))
+    places = schedule.stops.loc[terminals.terminal.unique(), ["name", "lat", "lon"]]
+    places = pd.concat([places, depots.set_index(depots["name"])[places.columns]]).astype(places.dtypes)
+    deadheads, findings = _deadheads(settings, schedule, terminals, terminal_of, places, driven)
 
-    findings = [
-        DEADHEADS_ESTIMATED.found(
-            f"Deadheads between the {terminal.nunique():,} terminals are estimates: {rules.deadhead_detour:g} times "
-            f"the straight line at {rules.deadhead_speed_kmh:g} km/h, or as fast as today's blocks drive them."
-        ),
-        *_block_faults(links, schedule),
-    ]
-    if errors:
+    by_pair = deadheads.groupby(["from", "to"]).seconds
+    links, unkept = hard_links(settings, schedule, trips, linked_trips(feed), by_pair.max())
+    layover = ruled(settings, "layover_minutes", trips, terminal_of, "to").astype(float) * 60
+    layover = layover.fillna(default_layovers(trips.running, todays_layovers(driven, by_pair.min())))
+    # Trips that must stay together keep the layover that they have.
+    held = todays_layovers(driven[driven.trip_id.map(trips.frozen).astype(bool)], by_pair.max())
+    held = pd.concat([held, links.set_index("from_trip_id").spare]).groupby(level=0).min()
+    shared = driven.loc[driven.fault == "", ["trip_id", "next_trip_id"]].set_axis(ENDS, axis=1)
+    operator, apart = operators(settings, schedule, trips, pd.concat([shared, links[ENDS]]))
+    pinned = trips.frozen | today.feed_trip_id.isin(trips_in_transfers(feed)) | trips.index.isin(links[ENDS].stack())
+    fixed = pinned | trips.index.isin(named := settings.timetable.pinned_trips) | today.feed_trip_id.isin(named)
+    trips = trips.assign(
+        layover=np.fmin(layover.round(), held.reindex(trips.index).astype(float)).astype("int64"),
+        pinned=pinned,
+        shift=ruled(settings, "shift_minutes", trips, terminal_of, "from").astype("int64") * 60 * ~fixed,
+        operator=operator,
+        interline_group=interline_groups(settings, trips, links),
+        longest_wait=ruled(settings, "longest_wait_minutes", trips, terminal_of, "from").astype(float) * 60,
+    )
+
+    findings += [*_block_faults(driven, schedule), *unkept, *apart]
+    if errors := validator_errors(feed.zipped(), day_types.first_date.iloc[0]):
         listed = ", ".join(f"{code} ({count:,})" for code, count in errors.items())
         findings.append(FEED_HAS_ERRORS.found(f"The input feed has validator errors of its own: {listed}."))
-    places = schedule.stops.loc[terminal.unique(), ["name", "lat", "lon"]]
-    trips = trips.set_index("trip_id")
-    return Network(day_types, trips, terminals, places, deadheads, linked_trips(feed), links, errors, tuple(findings))
+    homes = {
+        "depot": depots["name"],
+        "capacity": depots.capacity.astype(float).fillna(np.inf),
+        "operator": depots.operator.fillna(""),
+    }
+    return Network(
+        day_types,
+        trips,
+        allowed_vehicles(settings, schedule.routes.index),
+        terminals,
+        places,
+        deadheads,
+        pd.DataFrame(homes) if len(depots) else None,
+        links[ENDS],
+        driven,
+        _passes(schedule) if trips["shift"].any() else None,
+        errors,
+        tuple(findings),
+    )
+
+
+def _deadheads(
+    settings: Settings,
+    schedule: Schedule,
+    terminals: pd.DataFrame,
+    terminal_of: pd.Series,
+    places: pd.DataFrame,
+    driven: pd.DataFrame,
+) -> tuple[pd.DataFrame, list[Finding]]:
+    own, depots = settings.blocking, [depot.name for depot in settings.blocking.depots]
+    # A depot is a terminal with one stop.
+    members = pd.concat([terminals, pd.DataFrame({"stop_id": depots, "terminal": depots}, dtype="str")])
+    stops = pd.concat([schedule.stops, places.loc[depots]])
+    estimates = estimate_deadheads(stops, members, driven, own.deadhead_detour, own.deadhead_speed_kmh)
+    nearest = estimates[estimates["from"].isin(depots) & ~estimates["to"].isin(depots)].groupby("from").km.min()
+    if (nearest > FARTHEST_DEPOT_KM).any():
+        message = f"The depot {nearest.idxmax()} is {nearest.max():,.0f} km from the nearest terminal."
+        raise InputError(SETTING_WRONG.found(message, cure="Check its lat and lon."))
+    given, findings = estimates[:0].assign(start=np.nan, end=np.nan), list[Finding]()
+    if own.deadheads:
+        place_of = pd.concat([terminal_of, pd.Series(depots, depots, dtype="str")])
+        given, findings = read_deadheads(Path(own.deadheads), place_of, places, estimates)
+    deadheads = overlaid(given, estimates if own.estimate_deadheads else estimates[:0])
+    if estimated := len(deadheads) - len(given):
+        message = (
+            f"{estimated:,} deadheads between the {terminals.terminal.nunique():,} terminals{' and depots' * bool(depots)} "
+            f"are estimates: {own.deadhead_detour:g} times the straight line at {own.deadhead_speed_kmh:g} km/h, or as "
+            "fast as today's blocks drive them."
+        )
+        findings.append(DEADHEADS_ESTIMATED.found(message))
+    return deadheads, findings
+
+
+def _passes(schedule: Schedule) -> pd.DataFrame:
+    calls = schedule.calls[["trip_id", "stop_id"]].assign(time=schedule.times_for_riders())[schedule.calls.timed]
+    calls = calls.merge(schedule.trips[["trip_id", "route_id", "direction_id", "departure"]])
+    stop = calls.groupby(["route_id", "direction_id", "stop_id"]).ngroup()
+    return pd.DataFrame({"source_trip_id": calls.trip_id, "stop": stop, "offset": calls.time - calls.departure})
 
 
 def _planned_day_types(schedule: Schedule, since: str) -> pd.DataFrame:

@@ -49,10 +49,16 @@ def todays_runs(
     )
     block = [runs.day_type, runs.block_id, runs.source_trip_id.where(runs.block_id == "", "")]
     on_block = known.groupby(block).transform("min").fillna(needs.groupby(block).transform("min"))
-    names = np.array([vehicle.name for vehicle in fleet])
+    names, allowed = np.array([vehicle.name for vehicle in fleet]), network.allowed.loc[runs.route_id].to_numpy()
+
+    def permitted(size: pd.Series) -> np.ndarray:
+        """The next larger type that the route may use, or else its largest."""
+        larger_by = size.to_numpy()[:, None] - np.arange(len(fleet))
+        return names[np.where(allowed, np.where(larger_by >= 0, larger_by, len(fleet) - larger_by), np.inf).argmin(1)]
+
     return runs.drop(columns="route_id").assign(
-        vehicle=names[np.maximum(needs, on_block).astype(int)],
-        todays_vehicle=names[on_block.astype(int)],
+        vehicle=permitted(np.maximum(needs, on_block)),
+        todays_vehicle=permitted(on_block),
         largest_vehicle=names[0],
         status="kept",
     )
@@ -75,7 +81,8 @@ def price_today(settings: Settings, network: Network, runs: pd.DataFrame) -> Blo
     joined = links.next_trip_id[(links.day_type == runs.day_type.iloc[0]) & (links.fault == "")]
     trips["piece"] = (~trips.trip_id.isin(joined)).cumsum().astype("str")
     ends = {"from": "first", "to": "last", "departure": "first", "arrival": "last", "layover": "last"}
-    pieces = trips.groupby("piece").agg(ends | {"vehicle": "first", "service_id": "first"}).reset_index(names="trip_id")
+    kept = dict.fromkeys(trips.columns.intersection(["vehicle", "service_id", "operator"]), "first")
+    pieces = trips.groupby("piece").agg(ends | kept).reset_index(names="trip_id")
     pieces = pieces.assign(km=0.0, largest_vehicle=pieces.vehicle)
     chained = quick(replace(problem, trips=pieces, links=None, depots=None)).moves.query("kind == 'trip'")
     chains = trips[["trip_id", "piece"]].merge(chained[["day_type", "block", "vehicle"]].assign(piece=chained.trip_id))
