@@ -5,6 +5,7 @@ Runs have one row for each trip on each day type: `day_type`, `source_trip_id` (
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from gtfs_io.times import to_times
 from pipeline.settings import Settings
 from pipeline.stages.network import Network
 from pipeline.stages.shifts import departure_windows
+from pipeline.stages.steady import solve_steadily
 
 BLOCKING_NOTE = Code(
     "blocking_note", "info", "Something that the blocking method could not do, or did in a way worth knowing.",
@@ -111,7 +113,11 @@ def build_blocks(settings: Settings, network: Network, runs: pd.DataFrame, time_
         trips = trips.join(departure_windows(settings, network, runs), on="trip_id")
     problem = replace(problem, trips=trips)
     method = exact if settings.blocking.method == "exact" else deficit
-    solved = method.solve(problem, time_limit=time_limit)
+    if network.steady:
+        solve = partial(method.solve, time_limit=time_limit / 2)
+        solved = solve_steadily(solve, problem, network, runs, settings.timetable.min_gain)
+    else:
+        solved = method.solve(problem, time_limit=time_limit)
     served = solved.moves.query("kind == 'trip'")[["day_type", "trip_id", "block", "vehicle", "start"]]
     served = served.rename(columns={"vehicle": "assigned_vehicle", "start": "departure"})
     runs = runs.drop(columns="departure").merge(served, how="left", on=["day_type", "trip_id"])

@@ -55,6 +55,7 @@ class Network:
     passes: if trips may move, each timed call: `source_trip_id`, `stop` (a number for each route, direction and stop)
         and `offset` (seconds from the trip's departure).
     feed_errors: the validator's count of each error in the input.
+    steady: today's blocks are our own last plan, and are to change as little as they can.
     """
 
     day_types: pd.DataFrame
@@ -69,6 +70,7 @@ class Network:
     passes: pd.DataFrame | None
     feed_errors: dict[str, int]
     findings: tuple[Finding, ...]
+    steady: bool = False
 
     @property
     def reference_day(self) -> str:
@@ -164,8 +166,8 @@ def _deadheads(
     deadheads = overlaid(given, estimates if own.estimate_deadheads else estimates[:0])
     if estimated := len(deadheads) - len(given):
         message = (
-            f"{estimated:,} deadheads between the {terminals.terminal.nunique():,} terminals{' and depots' * bool(depots)} "
-            f"are estimates: {own.deadhead_detour:g} times the straight line at {own.deadhead_speed_kmh:g} km/h, or as "
+            f"{estimated:,} deadheads between the {len(places):,} terminals{' and depots' * bool(depots)} are "
+            f"estimates: {own.deadhead_detour:g} times the straight line at {own.deadhead_speed_kmh:g} km/h, or as "
             "fast as today's blocks drive them."
         )
         findings.append(DEADHEADS_ESTIMATED.found(message))

@@ -15,7 +15,10 @@ from engines.blocking.problem import BlockingProblem, NoFeasiblePlan
 from engines.blocking.solve import solve
 from engines.vehicles import VehicleType
 
-RULES = "depots available types extra operators interlining wait bands links frozen shifts today".split()
+RULES = [
+    "depots", "available", "types", "extra", "operators", "interlining", "wait", "bands", "links", "frozen", "shifts",
+    "today",
+]  # fmt: skip
 NAMES = ["large", "medium", "small"]
 
 
