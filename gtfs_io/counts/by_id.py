@@ -62,7 +62,7 @@ def match_ids(trips: pd.DataFrame, probes: Probes, network: Network) -> tuple[pd
 
     position, fit = probes.on_pattern(count, network.column("pattern", trip))
     shares_stops = (position >= 0).sum(axis=1) >= LEAST_FIT * probes.known[count]
-    other_stops = probes.names_stops[count] & ((probes.known[count] == 0) | ~shares_stops)
+    other_stops = probes.lost[count] | ~shares_stops
     # Rows in no known order say nothing about direction.
     other_stops |= (fit < 0.4) & (probes.known[count] > 2) & counted.ordered.to_numpy()
     other_route = (counted.route_id != "").to_numpy() & (

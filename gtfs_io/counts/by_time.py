@@ -36,8 +36,9 @@ def on_their_days(pairs: pd.DataFrame, trips: pd.DataFrame, days: Days) -> pd.Da
     # Starts are the better evidence, where there are any.
     close = pairs[pairs.exact | ((pairs.gap.abs() <= _CLOSE) & trips.start.isna().to_numpy()[pairs["count"]])]
     close = close[close.day == trips.day.to_numpy()[close["count"]]]
+    counted = trips.day.value_counts()
     shown = {
-        day: days.best_fitting(group["count"].to_numpy(), group.trip.to_numpy(), group.day_type.iloc[0])
+        day: days.best_fitting(group["count"].to_numpy(), group.trip.to_numpy(), group.day_type.iloc[0], counted[day])
         for day, group in close.groupby("day")
     }
     day_type = pairs.day.map(shown).fillna(pairs.day_type).to_numpy(int)

@@ -17,6 +17,7 @@ class Days:
         self.service, services = pd.factorize(network.trips.service_id)
         listed = [services.isin(active) for active in schedule.day_types.services]
         self.active = np.array([*listed, np.zeros(len(services), bool)])
+        self.trips = np.append(schedule.day_types.trips, 0)
         self.commonest = schedule.day_types.dates.to_numpy()
 
     def outside(self, day: np.ndarray) -> np.ndarray:
@@ -40,11 +41,15 @@ class Days:
         types = self.calendar[(self.calendar.index >= first) & (self.calendar.index <= last)]
         return self.active[types].sum(axis=0)[self.service[trip]]
 
-    def best_fitting(self, count: np.ndarray, trip: np.ndarray, expected: int) -> int:
-        """The day type that one date's counts show, given the trips that fit them closely."""
+    def best_fitting(self, count: np.ndarray, trip: np.ndarray, expected: int, counted: int) -> int:
+        """The day type that one date's `counted` trips show, given the scheduled trips that fit them closely.
+
+        Only a lighter service can take the calendar's place: a heavier one fits more counts just by having more trips.
+        """
         counts, count = np.unique(count, return_inverse=True)
         services, service = np.unique(self.service[trip], return_inverse=True)
         fits = np.zeros((len(counts), len(services)), np.float32)
         fits[count, service] = 1
         explained = (fits @ self.active[:, services].T > 0).sum(axis=0)
-        return int(explained.argmax()) if explained.max() > 1.5 * explained[expected] + 3 else expected
+        lighter = np.where(self.trips < self.trips[expected], explained, 0)
+        return int(lighter.argmax()) if lighter.max() > max(1.5 * explained[expected] + 3, counted / 2) else expected

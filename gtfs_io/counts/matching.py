@@ -87,7 +87,7 @@ def _with_time_matches(
 ) -> pd.DataFrame:
     trips = trips.assign(ambiguous=False)
     timed = trips.start.notna() | trips.time.notna()
-    sought = trips[(trips.scheduled < 0) & timed & ~trips.unplanned & (trips.void == "")]
+    sought = trips[(trips.scheduled < 0) & timed & ~trips.unplanned & ~probes.lost & (trips.void == "")]
     if sought.empty:
         return trips
     limit = options.match_minutes * 60
@@ -115,6 +115,6 @@ def _reasons(trips: pd.DataFrame, probes: Probes) -> np.ndarray:
         "ambiguous": trips.ambiguous | (trips.template & ~timed),
         "unknown_route": (trips.route != "") & (trips.route_id == ""),
         "unknown_trip": ~timed | ((trips.trip != "") & ~placed),
-        "unknown_stops": ~placed,
+        "unknown_stops": ~placed | probes.lost,
     }
     return np.where(trips.void != "", trips.void, np.select(list(tests.values()), list(tests), "no_trip_then"))

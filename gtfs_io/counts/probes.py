@@ -9,13 +9,15 @@ PROBES = 9
 
 
 class Probes:
-    """`stop` and `time` have a row for each counted trip. A stop that the feed lacks is -1; so is padding."""
+    """`stop` and `time` have a row for each counted trip. A stop that the feed lacks is -1; so is padding.
+
+    `known` counts each trip's probes, and a trip is `lost` if it names stops but the feed has none of them.
+    """
 
     def __init__(self, rows: pd.DataFrame, stop: np.ndarray, trips: int, network: Network) -> None:
         self.network = network
         named = (rows.stop != "").to_numpy()
         count_id = rows.count_id.to_numpy()
-        self.names_stops = np.bincount(count_id, named, trips) > 0
         usable = np.flatnonzero(stop >= 0)
         size = np.bincount(count_id[usable], minlength=trips)[:, None]
         nth = np.arange(PROBES)
@@ -24,6 +26,7 @@ class Probes:
         self.stop = np.append(stop, -1)[at]
         self.time = np.append(rows.time.to_numpy(np.float32), np.float32("nan"))[at]
         self.known = (self.stop >= 0).sum(axis=1)
+        self.lost = (np.bincount(count_id, named, trips) > 0) & (self.known == 0)
 
     def on_pattern(self, count: np.ndarray, pattern: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each probe's position on the pattern, and the share of probes that lie on it in the right order."""

@@ -98,6 +98,16 @@ def test_a_holiday_that_the_calendar_lacks_is_matched_to_the_service_that_ran(lo
     assert "counts_other_service" in codes(counts)
 
 
+def test_a_day_with_no_service_does_not_pass_for_a_weekday(load):
+    counts = load(TRIPS + "".join(f"2026-03-0{day},,01,0,{hour}:00,9\n" for day in (6, 7) for hour in range(8, 16)))
+    assert counts.ledger.reason.tolist() == [""] * 8 + ["no_trip_then"] * 8
+
+
+def test_stops_of_another_network_are_not_matched_by_route_and_time(load):
+    with pytest.raises(InputError, match="none of the stops"):
+        load(STOPS + stops("2026-03-02", "x", "01", "WXYZ", "8:00 8:05 8:10 8:15"))
+
+
 def test_dates_outside_the_calendar_go_by_their_day_of_the_week(load):
     counts = load(TRIPS + "2025-03-02,,01,0,08:10,9\n2025-03-03,,01,0,08:10,9\n")
     assert counts.ledger.trip_id.tolist() == ["S-out-0815", "W-out-0800"]
