@@ -13,11 +13,12 @@ from scipy.ndimage import gaussian_filter1d
 from engines.blocking.problem import BlockingProblem
 from engines.blocking.simplex import UNLIMITED, min_cost_flow
 from engines.planning.options import LineOptions
-from engines.timetable.prices import BusValues, Prices
+from engines.timetable.prices import BusValues, Prices, trip_costs
 from engines.timetable.problem import minute_of
 from engines.timetable.replay import expected_excess, load_deviation
 
 STEP = 600  # seconds between the times at which a bus is valued
+SMOOTHING = 1800
 PARTS = 10  # of a bus, the unit of flow
 SCALES = np.arange(5, 19)  # the frequencies that a trip may take, in parts
 NEIGHBOURS = 20  # terminals to which a bus may deadhead
@@ -32,8 +33,7 @@ def bus_values(
     """
     trips, usual = today.trips, today.vehicles[len(today.vehicles) // 2]
     times = np.arange(trips.departure.min() // STEP - 3, (trips.arrival + trips.layover).max() // STEP + 4) * STEP
-    share = prices.buses.share if prices.buses else np.linspace(0, 1, len(times))
-    margins = np.vstack([_margins(line, line.own(prices), times, share, usual.cost_per_day) for line in lines])
+    margins = np.vstack([_margins(line, line.own(prices)) for line in lines])
     others = np.where(SCALES[1:] <= PARTS, -np.inf, np.inf)
     margins = np.vstack([margins, np.tile(others, (len(trips) - len(margins), 1))])
 
@@ -63,27 +63,18 @@ def bus_values(
         worth[each] = np.interp(
             np.arange(len(times)), step[terminal == each], potential[1:][terminal == each] - potential[0]
         )
-    worth = gaussian_filter1d(worth, 1.0, axis=1, mode="nearest")
-    # The day's cost is charged where the worth of buses at work falls.
-    at_work = gaussian_filter1d(
-        np.bincount(leaves, minlength=worth.size).reshape(worth.shape).astype(float), 3, axis=1
-    )[:, 1:]
-    falls = (-np.diff(worth) * at_work).sum(axis=0).clip(min=0) / at_work.sum(axis=0).clip(min=1e-9) + 1e-6
-    values = BusValues(times, worth, np.append(0, falls.cumsum() / falls.sum()), usual.cost_per_day)
+    # The flow charges a flat peak at one instant, which timetables would merely dodge.
+    worth = gaussian_filter1d(worth, SMOOTHING / STEP, axis=1, mode="nearest")
+    values = BusValues(times, (worth + prices.buses.worth) / 2 if prices.buses else worth, usual.cost_per_day)
     frequency = (certain + np.bincount(trip, flow[: len(trip)], len(trips))) / PARTS
     return values, np.split(frequency, np.cumsum([len(line.problem.line) for line in lines]))[:-1]
 
 
-def _margins(
-    options: LineOptions, prices: Prices, times: np.ndarray, share: np.ndarray, usual_cost: float
-) -> np.ndarray:
+def _margins(options: LineOptions, prices: Prices) -> np.ndarray:
     """[trip, step]: what each further part of a bus costs, net of its worth to riders; infinite beyond its limits."""
     problem, played, line = options.problem, options.today.played, options.problem.line
-    per_day, per_km, per_hour = np.array([(v.cost_per_day, v.cost_per_km, v.cost_per_hour) for v in problem.vehicles]).T
-    held = np.interp(line.departure + line.running + line.layover, times, share) - np.interp(
-        line.departure, times, share
-    )
-    cost = np.outer(line.km, per_km) + np.outer(line.running / 3600, per_hour) + np.outer(held, per_day - usual_cost)
+    cost, driving = (trip_costs(problem, problem.today.source, line.departure, buses) for buses in (prices.buses, None))
+    cost -= (cost - driving)[:, len(problem.vehicles) // 2, None]  # the flow charges for a usual bus itself
     scale = SCALES / PARTS
     load, desired = (played.load[:, None] / scale)[..., None], played.desired[:, None]
     crowded = expected_excess(load, load_deviation(load, problem.demand.spread[:, None, None]), desired)

@@ -10,18 +10,23 @@ from engines.blocking.problem import BlockingProblem, BlockingResult
 from engines.planning.options import LineOptions
 from engines.timetable.prices import Prices
 
-SPARE_CROWDING = 0.03  # of the allowance, kept so that the final blocking may swap the vehicles of light trips
+SPARE_CROWDING = 0.02  # of the allowance, kept so that the final blocking may swap the vehicles of light trips
 
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """For each trip of the blocked problem: its `block`, the vehicle `assigned`, and the least that it `needs`."""
+    """For each trip of the blocked problem: its `block`, the vehicle `assigned`, and the least that it `needs`.
+
+    The prices are those of crowding at which the network, and each line, keeps within its limit.
+    """
 
     block: np.ndarray
     assigned: np.ndarray
     needs: np.ndarray
     cost: float
-    crowding_price: float
+    price: float
+    line_prices: np.ndarray
+    lines_within_limit: bool
 
 
 def least_price(holds: Callable[[float], bool], around: float, reach: float = 30) -> float:
@@ -41,62 +46,77 @@ def fit_fleet(
     allowance: float | None,
 ) -> Fleet:
     """Give each block the type that costs least while no more than `allowance` riders are crowded, if there is one."""
-    names = pd.Index([vehicle.name for vehicle in problem.vehicles])
-    moves = blocked.moves.assign(block=pd.factorize(blocked.moves.block)[0], hours=lambda m: (m.end - m.start) / 3600)
-    runs = moves[moves.kind == "trip"].set_index("trip_id").loc[problem.trips.trip_id]
-    block, as_blocked = runs.block.to_numpy(), names.get_indexer(moves.groupby("block").vehicle.first())
-    rates = np.array([(v.cost_per_day, v.cost_per_km, v.cost_per_hour) for v in problem.vehicles])
-    money = moves.groupby("block")[["km", "hours"]].sum().to_numpy() @ rates[:, 1:].T + rates[:, 0]
+    sizing = _Sizing(lines, problem, blocked, prices)
+    line_prices, price = np.zeros(len(lines)), prices.crowding
 
-    least = names.get_indexer(problem.trips.vehicle)
-    forbidden = np.column_stack([np.isinf(problem.column(f"extra_cost:{name}", 0.0)) for name in names])
-    forbidden |= np.arange(len(names)) > least[:, None]
-    crowded = np.vstack([line.chosen.played.crowded * line.chosen.played.counted[:, None] for line in lines])
-    line_of = np.repeat(np.arange(len(lines)), [len(line.chosen.timetable) for line in lines])
-    free = np.arange(len(crowded))
-    most_crowded = np.array([line.most_crowded * line.chosen.figures.load for line in lines])
+    def within_allowance(price: float) -> bool:
+        crowded = sizing.crowded(sizing.types_at(np.maximum(price, line_prices))[sizing.block])
+        return crowded.sum() <= (allowance or 0) * (1 - SPARE_CROWDING)
 
-    def by_block(costs: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.bincount(block[: len(costs)], column, len(money)) for column in costs.T])
-
-    unpriced = replace(prices, crowding=0.0)
-    floor = np.array([line.own(unpriced).crowding for line in lines])
-    fit = np.vstack([line.vehicle_costs(line.chosen, unpriced) for line in lines]) - floor[line_of, None] * crowded
-    base = money + by_block(np.where(forbidden, np.inf, 0)) + by_block(fit)
-
-    def types_at(price: float) -> np.ndarray:
-        return (base + by_block(np.maximum(price, floor)[line_of, None] * crowded)).argmin(axis=1)
-
-    def crowding(vehicle: np.ndarray) -> np.ndarray:
-        return np.bincount(line_of, crowded[free, vehicle[free]], len(lines))
-
-    price = prices.crowding
-    for _ in range(12):
+    for _ in range(25):
         if allowance is not None:
-            limit = allowance * (1 - SPARE_CROWDING)
-            price = least_price(lambda p, limit=limit: crowding(types_at(p)[block]).sum() <= limit, prices.crowding)  # type: ignore[misc]
-        types = types_at(price)
-        if not (over := crowding(types[block]) > most_crowded).any():
+            price = least_price(within_allowance, prices.crowding, 8)
+        types = sizing.types_at(np.maximum(price, line_prices))
+        if not (over := sizing.crowded(types[sizing.block]) > sizing.most_crowded).any():
             break
-        floor[over] = np.maximum(floor[over], max(price, prices.misfit / 10)) * 1.6
+        line_prices[over] = np.maximum(line_prices[over], max(price, prices.misfit / 10)) * 1.25
     available = [np.inf if vehicle.available is None else vehicle.available for vehicle in problem.vehicles]
-    if (np.bincount(types, minlength=len(names)) > available).any():
-        types, price = as_blocked, prices.crowding
+    if (np.bincount(types, minlength=len(available)) > available).any():
+        types = sizing.as_blocked
 
-    assigned = types[block]
-    needs = np.concatenate([assigned[free], least[len(free) :]])
-    if allowance is not None:
-        added = np.where(np.isfinite(fit) & (fit <= fit[free, assigned[free], None] + 1e-6), crowded, np.inf)
-        added = added - crowded[free, assigned[free], None]
+    assigned = types[sizing.block]
+    cost = float(sizing.money[np.arange(len(types)), types].sum())
+    within = bool((sizing.crowded(assigned) <= sizing.most_crowded).all())
+    return Fleet(sizing.block, assigned, sizing.needs(assigned, allowance), cost, price, line_prices, within)
 
-        def needs_at(strictness: float) -> np.ndarray:
-            return np.maximum(np.where(added * strictness <= 1, np.arange(len(names)), 0).max(axis=1), assigned[free])
 
-        def bearable(strictness: float) -> bool:
-            lighter = crowding(needs_at(strictness))
-            return lighter.sum() <= allowance and bool(
-                (lighter <= np.maximum(most_crowded, crowding(assigned)) + 1e-3).all()
-            )
+class _Sizing:
+    """What each type would cost each block, in money and for its riders. The lines' trips are the problem's first."""
 
-        needs[free] = needs_at(least_price(bearable, 1e3, 1e3))
-    return Fleet(block, assigned, needs, float(money[np.arange(len(money)), types].sum()), price)
+    def __init__(
+        self, lines: Sequence[LineOptions], problem: BlockingProblem, blocked: BlockingResult, prices: Prices
+    ) -> None:
+        names = pd.Index([vehicle.name for vehicle in problem.vehicles])
+        moves = blocked.moves.assign(
+            block=pd.factorize(blocked.moves.block)[0], hours=lambda m: (m.end - m.start) / 3600
+        )
+        self.block = moves[moves.kind == "trip"].set_index("trip_id").block[problem.trips.trip_id].to_numpy()
+        self.as_blocked = names.get_indexer(moves.groupby("block").vehicle.first())
+        rates = np.array([(v.cost_per_day, v.cost_per_km, v.cost_per_hour) for v in problem.vehicles])
+        self.money = moves.groupby("block")[["km", "hours"]].sum().to_numpy() @ rates[:, 1:].T + rates[:, 0]
+
+        self.least = names.get_indexer(problem.trips.vehicle)
+        forbidden = np.column_stack([np.isinf(problem.column(f"extra_cost:{name}", 0.0)) for name in names])
+        forbidden |= np.arange(len(names)) > self.least[:, None]
+        self.fit = np.vstack([line.vehicle_costs(line.chosen, replace(prices, crowding=0.0)) for line in lines])
+        self.unpriced = self.money + self._by_block(np.where(forbidden, np.inf, 0)) + self._by_block(self.fit)
+        self.riders = np.vstack([line.chosen.played.crowded * line.chosen.played.counted[:, None] for line in lines])
+        self.line = np.repeat(np.arange(len(lines)), [len(line.chosen.timetable) for line in lines])
+        self.trip = np.arange(len(self.line))
+        self.most_crowded = np.array([line.most_crowded * line.chosen.figures.load for line in lines])
+
+    def types_at(self, line_prices: np.ndarray) -> np.ndarray:
+        return (self.unpriced + self._by_block(line_prices[self.line, None] * self.riders)).argmin(axis=1)
+
+    def crowded(self, vehicle: np.ndarray) -> np.ndarray:
+        """Riders above the desired load on each line, given each trip's vehicle."""
+        return np.bincount(self.line, self.riders[self.trip, vehicle[self.trip]])
+
+    def needs(self, assigned: np.ndarray, allowance: float | None) -> np.ndarray:
+        """The smallest vehicles on which the limits would still hold. The trips that mind least go down first."""
+        own, others = assigned[self.trip], self.least[len(self.trip) :]
+        if allowance is None:
+            return np.concatenate([own, others])
+        as_good = self.fit <= self.fit[self.trip, own, None] + 1e-6
+        added = np.where(as_good, self.riders, np.inf) - self.riders[self.trip, own, None]
+        limits = np.maximum(self.most_crowded, self.crowded(own))
+
+        def smallest(strictness: float | np.ndarray) -> np.ndarray:
+            return np.where(added * strictness <= 1, np.arange(added.shape[1]), own[:, None]).max(axis=1)
+
+        needs = smallest(least_price(lambda strict: self.crowded(smallest(strict)).sum() <= allowance, 1e3, 1e3))
+        needs = np.where((self.crowded(needs) > limits)[self.line], smallest(1e6), needs)
+        return np.concatenate([needs, others])
+
+    def _by_block(self, costs: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.bincount(self.block[: len(costs)], column, len(self.money)) for column in costs.T])

@@ -7,6 +7,7 @@ import numpy as np
 from engines.demand.profile import load_profile
 from engines.line import Timetable
 from engines.planning.goal import ROUNDING, Goal
+from engines.timetable.coverage import left_waiting
 from engines.timetable.exact import ExactTimetables
 from engines.timetable.frontier import frontier
 from engines.timetable.heuristic import heuristic_timetables
@@ -17,6 +18,7 @@ from engines.timetable.replay import Figures, Replay, figures_of, replay
 
 # A wait falls about as the square root of its price, and less where the policy headway or full buses set the service.
 WAIT_RESPONSE = 2.5
+SHIFT_ROOM = 1.015  # in a line's wait, left for fitting it to the blocks
 FRONTIER_POINTS = 5  # that the report shows
 FRONTIER_REACH = 4  # times the chosen price of waiting, either way
 
@@ -66,13 +68,24 @@ class LineOptions:
             own = self.own(prices)
             start = self.exact.best(own, start, sweeps=1)[0]
             self._drawn = self._add("exact", start)
-            wait = self._drawn.figures.mean_wait_minutes / max(self.most_wait, 1e-9)
-            crowded = self._drawn.figures.crowded_share / max(self.most_crowded, 1e-9)
-            self.least_wait_price = own.wait * min(wait * 1.015, 2) ** WAIT_RESPONSE
-            self.least_crowding_price = max(own.crowding, prices.misfit / 10) * min(crowded * 1.1, 3)
-            if max(wait, crowded) <= 1:
+            wait = self._drawn.figures.mean_wait_minutes * SHIFT_ROOM / max(self.most_wait, 1e-9)
+            self.least_wait_price = own.wait * min(wait * 1.01, 2) ** WAIT_RESPONSE
+            if wait <= 1:
                 break
         return self._drawn
+
+    def shifted(self, minutes: np.ndarray) -> Option:
+        """The chosen timetable with its departures moved, unless that would break a rule or a limit."""
+        chosen = self.chosen
+        timetable = replace(chosen.timetable, departure=chosen.timetable.departure + 60 * minutes)
+        if not minutes.any() or len(left_waiting(self.problem, timetable)):
+            return chosen
+        option = self._option("exact, fitted to the blocks", timetable)
+        return (
+            option
+            if option.breaches <= chosen.breaches and option.figures.mean_wait_minutes <= self.most_wait
+            else chosen
+        )
 
     def vehicle_costs(self, option: Option, prices: Prices) -> np.ndarray:
         """[departure, vehicle]: what riders add to the cost of each type; infinite where it may not run."""
@@ -80,21 +93,32 @@ class LineOptions:
         if option.sized:
             large_enough = usable & (np.arange(usable.shape[1]) <= option.timetable.vehicle[:, None])
             usable = np.where(large_enough.any(axis=1, keepdims=True), large_enough, usable)
-        return np.where(usable, rider_costs(self.problem, option.played, self.own(prices)), np.inf)
+        return np.where(usable, rider_costs(self.problem, option.played, prices), np.inf)
 
     def price(self, option: Option, prices: Prices) -> tuple[float, np.ndarray]:
         """All but the waiting, on the vehicles that cost least; and those vehicles."""
         costs = trip_costs(self.problem, option.timetable.source, option.timetable.departure, prices.buses)
-        costs = prices.cost * costs + self.vehicle_costs(option, prices)
+        costs = prices.cost * costs + self.vehicle_costs(option, self.own(prices))
         return costs.min(axis=1).sum() + BREACH * option.breaches, costs.argmin(axis=1)
 
     def fair(self) -> list[Option]:
-        """The options that keep this line's riders within their limits."""
-        return [
-            option
-            for option in self.options
-            if option.figures.mean_wait_minutes <= self.most_wait and option.figures.crowded_share <= self.most_crowded
-        ]
+        """The options that can keep this line's riders within their limits, on large enough vehicles."""
+
+        def keeps_limits(option: Option) -> bool:
+            played, usable = option.played, self.problem.may_run[option.timetable.source]
+            least_crowded = np.where(usable, played.crowded, np.inf).min(axis=1) @ played.counted
+            crowding_holds = least_crowded <= self.most_crowded * option.figures.load
+            return (
+                crowding_holds
+                and option.figures.mean_wait_minutes * (1 if option.sized else SHIFT_ROOM) <= self.most_wait
+            )
+
+        return [self.today, *filter(keeps_limits, self.options[1:])]
+
+    @property
+    def may_shift(self) -> bool:
+        """The paper's timetables stay as drawn, and today's stays whole where a change has to earn its place."""
+        return self.exact is not None and not (self.chosen is self.today and self.goal.least_gain)
 
     def frontier(self, prices: Prices) -> list[Option]:
         """Today's timetable, the chosen one, and the trade-off between waiting and all else, at these other prices."""
@@ -112,7 +136,10 @@ class LineOptions:
     def _add(self, name: str, timetable: Timetable, *, sized: bool = False) -> Option:
         if self.options and self.problem.line.is_todays(timetable):
             return self.today
+        self.options.append(self._option(name, timetable, sized))
+        return self.options[-1]
+
+    def _option(self, name: str, timetable: Timetable, sized: bool = False) -> Option:
         played = replay(self.problem, timetable)
         figures = figures_of(played, timetable.vehicle, self.goal.period_minutes)
-        self.options.append(Option(name, timetable, played, figures, headway_breaches(self.problem, timetable), sized))
-        return self.options[-1]
+        return Option(name, timetable, played, figures, headway_breaches(self.problem, timetable), sized)

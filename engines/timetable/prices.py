@@ -17,13 +17,11 @@ CLOCK_FACE = np.array([5, 6, 10, 12, 15, 20, 30, 60, 120]) * 60
 class BusValues:
     """What a bus is worth to the blocks, by place and time. A trip pays for the worth that it uses up.
 
-    worth[terminal, n] is that of a bus that costs `cost_per_day`, at `times[n]`; share[n] is how much of a day's cost
-    has been charged by then.
+    worth[terminal, n] is that of a bus that costs `cost_per_day`, at `times[n]`. It falls as the day's work goes by.
     """
 
     times: np.ndarray
     worth: np.ndarray
-    share: np.ndarray
     cost_per_day: float
 
     def at(self, terminal: np.ndarray, time: np.ndarray) -> np.ndarray:
@@ -55,9 +53,11 @@ def trip_costs(problem: LineProblem, source: np.ndarray, departure: np.ndarray, 
     if buses is None:
         return driving
     ready = departure + line.running[source] + line.layover[source]
-    used = buses.at(line.origin[source], departure) - buses.at(line.destination[source], ready)
-    share = np.interp(ready, buses.times, buses.share) - np.interp(departure, buses.times, buses.share)
-    return driving + used[:, None] + np.outer(share, per_day - buses.cost_per_day)
+    ends = line.origin[source], line.destination[source]
+    used = buses.at(ends[0], departure) - buses.at(ends[1], ready)
+    # A dearer bus costs more for the time that it is held, but no more for where it is left.
+    held = sum(buses.at(end, departure) - buses.at(end, ready) for end in ends) / 2
+    return driving + used[:, None] + np.outer(held, per_day / max(buses.cost_per_day, 1e-9) - 1)
 
 
 def risk_margin(problem: LineProblem) -> float:

@@ -1,6 +1,7 @@
 """Puts a line's riders on a timetable: each takes the next bus that crosses their segment."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
@@ -25,7 +26,7 @@ class Replay:
     desired: np.ndarray
     at_trunk: np.ndarray  # sorted passing times at the busiest segment
 
-    @property
+    @cached_property
     def crowded(self) -> np.ndarray:
         """[departure, vehicle]: the riders expected above the desired load."""
         return expected_excess(self.load[:, None], self.deviation[:, None], self.desired)
@@ -50,7 +51,7 @@ class Figures:
     unevenness: float = 0.0
 
     def __add__(self, other: "Figures") -> "Figures":
-        return Figures(*np.add(astuple(self), astuple(other)).tolist())
+        return Figures(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
 
     @property
     def mean_wait_minutes(self) -> float:

@@ -10,7 +10,8 @@ from engines.blocking.problem import BlockingProblem
 from engines.demand.estimate import estimate_demand
 from engines.demand.model import Sample
 from engines.line import Timetable
-from engines.planning.joint import Choice, Day, choose
+from engines.planning.joint import Choice, choose
+from engines.planning.search import Day
 from engines.planning.options import LineOptions
 from engines.timetable.prices import Prices
 from engines.timetable.problem import LineProblem

@@ -1,0 +1,158 @@
+"""Moves departures by a few minutes so that they chain into fewer buses and deadheads.
+
+A bus that is back two minutes after the next departure costs a whole bus more, while two minutes cost riders little.
+So buses are chained as if they could be late, at a price for each minute; then departures move to make up for it; and
+again at a higher price, until no bus is late. Each half is solved exactly, as a min-cost flow.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from engines.blocking.problem import BlockingProblem
+from engines.blocking.simplex import UNLIMITED, min_cost_flow
+from engines.planning.leeway import MOST_SHIFT, Leeway
+
+LATE_PRICES = (0.006, 0.015, 0.04, 0.12)  # of a minute, as a share of a bus's day
+MOST_LATE = 6  # minutes, at one link
+NEIGHBOURS = 12  # places from which a bus may take its next trip
+OTHER_SIZE = 0.05  # of a bus's day: what it costs to link trips whose sizes are one apart
+UNITS = 1e4  # to a bus's day, since flows are whole numbers
+
+
+def dovetail(problem: BlockingProblem, leeways: Sequence[Leeway], size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The minutes by which to move each trip, and its bus. The trips of `leeways` come first in the problem, in order.
+
+    `size` is each trip's likely vehicle. The agency's other blocking rules are left to the blocks that follow.
+    """
+    chains = _Chains(problem, size)
+    day = chains.day_cost
+    starts = np.cumsum([0, *(len(leeway.latest) for leeway in leeways)])
+    earliest, latest = (
+        np.pad(np.concatenate([getattr(leeway, side) for leeway in leeways]), (0, len(size) - starts[-1]))
+        for side in ("earliest", "latest")
+    )
+    shift = np.zeros(len(size), int)
+    headways = pd.concat(
+        leeway.headways.assign(before=leeway.headways.before + n, after=leeway.headways.after + n)
+        for leeway, n in zip(leeways, starts, strict=False)
+    )
+    riders = _rider_hinges(headways, earliest, latest, UNITS / day)
+    for price in (*(LATE_PRICES if (earliest < latest).any() else ()), np.inf):
+        first, second, spare = chains.links(shift, earliest, latest, price * day)
+        shift = _least_cost_shifts([*riders, (second + 1, first + 1, spare, min(price, 100) * UNITS)], len(size))
+    links = coo_array((np.ones(len(first)), (first, second)), shape=(len(size), len(size)))
+    return shift, connected_components(links, directed=False)[1]
+
+
+# Hinges (a, b, limit, weight): each costs `weight` for every minute by which shift[b] - shift[a] is above `limit`.
+# Trips are numbered from 1, and 0 does not move.
+Hinges = tuple[np.ndarray | int, np.ndarray | int, np.ndarray | int, np.ndarray | float]
+
+
+def _rider_hinges(headways: pd.DataFrame, earliest: np.ndarray, latest: np.ndarray, scale: float) -> list[Hinges]:
+    trips = np.arange(len(latest)) + 1
+    hinges: list[Hinges] = [
+        (0, trips, latest, UNLIMITED),
+        (trips, 0, -earliest, UNLIMITED),
+        (0, trips, 0, 1),
+        (trips, 0, 0, 1),
+    ]
+    before, after, least, most, curve, slope = (
+        headways[name].to_numpy() for name in ("before", "after", "least", "most", "curve", "slope")
+    )
+    for a, b, limit in ((before + 1, after + 1, most), (after + 1, before + 1, -least)):
+        hinges.append((a, b, limit.clip(max=2 * MOST_SHIFT), UNLIMITED))
+        for minutes, bend in ((0, 0.5), (1, 1), (2, 1.5), (4, 2.5), (7, 4)):
+            within = limit > minutes
+            hinges.append((a[within], b[within], minutes, scale * (bend * curve + (minutes == 0) * slope)[within]))
+    return hinges
+
+
+def _least_cost_shifts(hinges: list[Hinges], trips: int) -> np.ndarray:
+    """The dual of this problem is a circulation, whose node prices are the shifts."""
+    tail, head, limit, weight = (
+        np.concatenate(column) for column in zip(*(np.broadcast_arrays(*each) for each in hinges), strict=True)
+    )
+    capacity = np.ceil(weight).clip(1, UNLIMITED).astype(int)
+    _, potential = min_cost_flow(
+        tail, head, limit.astype(float), capacity, np.zeros(trips + 1, int), np.flatnonzero(limit <= 0)
+    )
+    return np.round(potential[1:] - potential[0]).astype(int)
+
+
+class _Chains:
+    """Buses of one type on a time-space network, whose places are a terminal and a size."""
+
+    def __init__(self, problem: BlockingProblem, size: np.ndarray) -> None:
+        trips, usual = problem.trips, problem.vehicles[len(problem.vehicles) // 2]
+        self.day_cost = max(usual.cost_per_day, 1e-3)
+        self.departure, self.ready = trips.departure.to_numpy(), (trips.arrival + trips.layover).to_numpy()
+        pool = pd.DataFrame({name: problem.column(name, "") for name in ("operator", "interline_group")})
+        ends = pd.DataFrame({"to": trips["from"], "pool": pool.groupby(list(pool)).ngroup(), "next_size": size})
+        self.place = ends.groupby(list(ends)).ngroup().to_numpy()
+        terminals = trips["to"].unique()
+        stay = pd.DataFrame({"from": terminals, "to": terminals, "seconds": 0, "km": 0.0})
+        roads = pd.concat([stay, problem.deadheads.sort_values("seconds", ascending=False)]).drop_duplicates(
+            ["from", "to"]
+        )
+        arrivals = pd.DataFrame({"from": trips["to"], "pool": ends.pool, "size": size})
+        moves = (
+            arrivals.drop_duplicates().merge(roads[list(stay)]).merge(ends.assign(place=self.place).drop_duplicates())
+        )
+        moves["cost"] = moves.km * usual.cost_per_km + moves.seconds / 3600 * usual.cost_per_hour
+        moves["cost"] += OTHER_SIZE * self.day_cost * (moves["size"] - moves.next_size).abs()
+        moves = moves.sort_values("cost", kind="stable").groupby(list(arrivals)).head(NEIGHBOURS)
+        self.moves = (
+            arrivals.reset_index(drop=True).reset_index(names="trip").merge(moves)[["trip", "place", "seconds", "cost"]]
+        )
+
+    def links(
+        self, shift: np.ndarray, earliest: np.ndarray, latest: np.ndarray, late_price: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Trips that one bus runs in a row, and the whole minutes that each link has to spare before any shift."""
+        count, span = len(shift), 10**7
+        leaves = self.departure + 60 * shift
+        order = np.lexsort((leaves, self.place))
+        timeline = self.place[order] * span + leaves[order]
+        trip, place, seconds, cost = (self.moves[name].to_numpy() for name in self.moves)
+        there = self.ready[trip] + 60 * shift[trip] + seconds
+        first = np.searchsorted(timeline, place * span + there)
+
+        # Each move may take its first departure in time, or one of the two before that.
+        move, slot = np.tile(np.arange(len(trip)), 3), np.concatenate([first, first - 1, first - 2]).clip(0, count - 1)
+        target = order[slot]
+        late = np.ceil((there[move] - leaves[target]) / 60).clip(min=0)
+        room = np.minimum(
+            (shift - earliest)[trip[move]] + (latest - shift)[target], MOST_LATE * np.isfinite(late_price)
+        )
+        usable = (self.place[target] == place[move]) & (late <= room) & (leaves[target] > leaves[trip[move]])
+        move, slot, late = move[usable], slot[usable], late[usable]
+
+        # Node 0 is the garage, then come the departures in the order of `timeline`, then the arrivals.
+        slots, arrivals = np.arange(count) + 1, np.arange(count) + 1 + count
+        opens = np.diff(self.place[order], prepend=-1) > 0
+        arcs = [
+            (arrivals[trip[move]], slots[slot], cost[move] + late * min(late_price, self.day_cost)),
+            np.broadcast_arrays(0, slots[opens], self.day_cost),
+            np.broadcast_arrays(slots[~opens] - 1, slots[~opens], 0.0),
+            np.broadcast_arrays(arrivals, 0, 0.0),
+        ]
+        tail, head, price = (np.concatenate(column) for column in zip(*arcs, strict=True))
+        supply = np.concatenate([[0], np.full(count, -1), np.ones(count, int)])
+        flow, _ = min_cost_flow(
+            tail, head, price, np.full(len(tail), UNLIMITED), supply, np.flatnonzero((price == 0) | (tail == 0))
+        )
+
+        # First in, first out at each place, behind the buses that start their day there.
+        taken = np.flatnonzero(flow[: len(move)])
+        taken = taken[np.lexsort((there[move[taken]], slot[taken]))]
+        move, place = move[taken], place[move[taken]]
+        fresh = flow[len(slot) : len(slot) + opens.sum()]
+        target = order[
+            np.flatnonzero(opens)[place] + fresh[place] + np.arange(len(move)) - np.searchsorted(place, place)
+        ]
+        return trip[move], target, (self.departure[target] - self.ready[trip[move]] - seconds[move]) // 60

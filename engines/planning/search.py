@@ -1,0 +1,216 @@
+"""The steps of one round of planning a day, and the prices that each round corrects for the next."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from engines.blocking.pricing import result_of
+from engines.blocking.problem import BlockingProblem, BlockingResult
+from engines.blocking.solve import quick
+from engines.line import Timetable
+from engines.planning.bus_values import bus_values
+from engines.planning.dovetail import dovetail
+from engines.planning.fleet import Fleet, fit_fleet, least_price
+from engines.planning.goal import MOST_HEADWAY_DEVIATION, Goal
+from engines.planning.leeway import leeway_of
+from engines.planning.options import WAIT_RESPONSE, LineOptions, Option
+from engines.timetable.prices import Prices
+from engines.timetable.problem import LineProblem
+from engines.timetable.replay import Figures, figures_of
+
+MISFIT_PRICE = 20  # times the cost of offering a seat, so that for `even_load` money only breaks ties
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """One day type. `lines` may change; the riders of lines that another day type settled count toward the goal too.
+
+    `blocking(timetables)` lists the trips of those timetables first, in order, and then the day's other trips.
+    """
+
+    lines: Sequence[LineProblem]
+    blocking: Callable[[Sequence[Timetable]], BlockingProblem]
+    terminals: pd.Index
+    cost_today: float
+    settled_before: Figures
+    settled_after: Figures
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A blocked plan. `timetables` are the `options` with the least vehicle each trip needs; `figures` are on those
+    assigned.
+    """
+
+    options: list[Option]
+    timetables: list[Timetable]
+    fleet: Fleet
+    prices: Prices
+    figures: Figures
+    measure: float
+    missed: str
+
+
+class Search:
+    def __init__(self, day: Day, goal: Goal, threads: Executor) -> None:
+        self.day, self.goal, self.threads = day, goal, threads
+        self.lines = list(threads.map(lambda problem: LineOptions(problem, goal), day.lines))
+        self.today = day.blocking([line.today for line in day.lines])
+        self.before = sum((line.today.figures for line in self.lines), day.settled_before)
+        # First guesses. At its best frequency a line spends about as much on buses as its riders do on waiting.
+        per_seat = max(day.cost_today, 1) / max(self.before.desired, 1)
+        self.prices = Prices(wait=0.6 * max(day.cost_today, 1) / max(self.before.waited, 1), crowding=1.5 * per_seat)
+        if goal.name == "even_load":
+            misfit = MISFIT_PRICE * per_seat
+            self.prices = Prices(
+                wait=3 * self.prices.wait, misfit=misfit, seats=misfit * self.before.load_discrepancy / 2
+            )
+        self.wait = self.before.mean_wait_minutes  # aimed at
+        self.disturbance = 1.005  # what dovetailing does to it
+
+    def warm_up(self) -> None:
+        """Bring the prices near their level, before any time is spent on real blocks."""
+        self.redraw()
+        self.redraw()
+        self._correct(self._fit(*self._dovetailed()))
+
+    def redraw(self) -> None:
+        """Value the buses, draw each line's best timetable, and choose among all that were ever drawn."""
+        values, frequencies = bus_values(self.lines, self.today, self.day.terminals, self.prices)
+        prices = self.prices = replace(self.prices, buses=values)
+        drawn = self._total(self.threads.map(lambda line, hint: line.draw(prices, hint), self.lines, frequencies))
+        price = self._choose()
+        if self.goal.name == "even_load":
+            step = np.clip(drawn.headway_deviation / (0.9 * MOST_HEADWAY_DEVIATION), 0.6, 1.6) ** 2
+            self.prices = replace(prices, wait=prices.wait * step, seats=prices.misfit * drawn.load_discrepancy)
+            return
+        if self.goal.method == "exact":
+            too_long = drawn.mean_wait_minutes * self.disturbance / max(self.wait, 1e-9)
+            price = prices.wait * np.clip(too_long, 0.7, 1.4) ** WAIT_RESPONSE
+        self.prices = replace(prices, wait=price)
+
+    def keep_todays_times(self) -> None:
+        """The last step back before today's plan itself: only vehicles and blocks change."""
+        for line in self.lines:
+            line.chosen, line.exact = line.today, None
+
+    def spare_buses(self) -> None:
+        """The fleet is too small for the plan: make buses dearer, which moves service out of the peak."""
+        dearer = tuple(replace(v, cost_per_day=2 * v.cost_per_day + 1) for v in self.today.vehicles)
+        self.today = replace(self.today, vehicles=dearer)
+
+    def sketch_blocks(self) -> BlockingProblem:
+        """Fit the chosen timetables to rough blocks, and pose the problem of the real ones, which choose the vehicles."""
+        problem, sketch = self._dovetailed()
+        fleet = self._fit(problem, sketch)
+        own = [replace(self.prices, crowding=max(fleet.price, price)) for price in fleet.line_prices]
+        riders = np.vstack(
+            [line.vehicle_costs(line.chosen, prices) for line, prices in zip(self.lines, own, strict=True)]
+        )
+        riders = np.pad(riders - riders.min(axis=1, keepdims=True), ((0, len(problem.trips) - len(riders)), (0, 0)))
+        names = [f"extra_cost:{vehicle.name}" for vehicle in problem.vehicles]
+        trips = problem.trips.assign(**{name: problem.column(name, 0.0) + riders[:, n] for n, name in enumerate(names)})
+        if not self._unchanged():
+            trips["block_id"] = trips.block_id.where(
+                problem.column("frozen", False), [f"sketch {n}" for n in fleet.block]
+            )
+        return replace(problem, trips=trips)
+
+    def block(self, problem: BlockingProblem) -> Trial:
+        fleet, prices = self._fit(problem, quick(problem)), self.prices
+        options, figures = [line.chosen for line in self.lines], self._on(fleet)
+        missed = self.goal.missed(self.before, figures, self.day.cost_today, fleet.cost)
+        missed = missed or ("" if fleet.lines_within_limit else "a line's crowding would pass its limit")
+        timetables = [
+            replace(o.timetable, vehicle=needs) for o, needs in zip(options, self._by_line(fleet.needs), strict=True)
+        ]
+        self._correct(fleet)
+        return Trial(options, timetables, fleet, prices, figures, self.goal.measure(figures, fleet.cost), missed)
+
+    def _choose(self) -> float:
+        """Give each line its best option at the least price of waiting that meets the network's limit."""
+        fair = [line.fair() for line in self.lines]
+        rest = [
+            np.array([line.price(option, self.prices)[0] for option in own])
+            for line, own in zip(self.lines, fair, strict=True)
+        ]
+        waited = [np.array([option.played.waited.sum() for option in own]) for own in fair]
+
+        def picks(price: float) -> list[Option]:
+            totals = [others + price * minutes for others, minutes in zip(rest, waited, strict=True)]
+            for total in totals:
+                total[0] -= abs(total[0]) * self.goal.least_gain + 1e-6
+            return [own[int(total.argmin())] for own, total in zip(fair, totals, strict=True)]
+
+        def within_limit(price: float) -> bool:
+            after = self._total(picks(price))
+            if self.goal.name == "even_load":
+                return after.headway_deviation <= 0.97 * MOST_HEADWAY_DEVIATION
+            return after.mean_wait_minutes * self.disturbance <= self.wait
+
+        price = least_price(within_limit, self.prices.wait)
+        for line, option in zip(self.lines, picks(price), strict=True):
+            line.chosen = option
+        return price
+
+    def _dovetailed(self) -> tuple[BlockingProblem, BlockingResult]:
+        """Shift the chosen timetables; give their problem, with every size open to their trips, and rough blocks."""
+        lines, was = self.lines, self._total(line.chosen for line in self.lines)
+        leeways = list(
+            self.threads.map(
+                lambda line: leeway_of(line.problem, line.chosen, line.own(self.prices), line.may_shift), lines
+            )
+        )
+        problem = self.day.blocking(
+            [replace(line.chosen.timetable, vehicle=line.price(line.chosen, self.prices)[1]) for line in lines]
+        )
+        names = pd.Index([vehicle.name for vehicle in problem.vehicles])
+        # A route's buses mostly stay on it, so its trips are taken to share the type that suits its fuller ones.
+        size = pd.Series(names.get_indexer(problem.trips.vehicle)).groupby(problem.column("route_id", "").to_numpy())
+        shift, block = dovetail(problem, leeways, size.transform("quantile", 0.35).round().to_numpy(int))
+        for line, minutes in zip(lines, self._by_line(shift), strict=True):
+            line.chosen = line.shifted(minutes)
+        now = self._total(line.chosen for line in lines)
+        self.disturbance = max(now.mean_wait_minutes / max(was.mean_wait_minutes, 1e-9), 1) + 0.001
+
+        timetables = [line.chosen.timetable for line in lines]
+        problem = self.day.blocking([replace(each, vehicle=np.full(len(each), len(names) - 1)) for each in timetables])
+        chains = problem.trips[["trip_id"]].assign(
+            day_type=next(iter(problem.running())), block=block, vehicle=names[0]
+        )
+        return problem, result_of(problem, chains)
+
+    def _fit(self, problem: BlockingProblem, blocks: BlockingResult) -> Fleet:
+        load = self._total(line.chosen for line in self.lines).load
+        allowance = self.before.crowded_share * load - self.day.settled_after.crowded
+        return fit_fleet(self.lines, problem, blocks, self.prices, None if self.goal.name == "even_load" else allowance)
+
+    def _correct(self, fleet: Fleet) -> None:
+        """Learn from blocks what crowding has to cost and, for `serve`, how much waiting today's money can buy off."""
+        self.prices = replace(self.prices, crowding=(self.prices.crowding * fleet.price) ** 0.5)
+        for line, price in zip(self.lines, fleet.line_prices, strict=True):
+            line.least_crowding_price = price
+        if self.goal.name == "serve":
+            step = np.clip(fleet.cost / max(self.day.cost_today, 1e-9) * 1.002, 0.7, 1.4) ** 1.1
+            wait = min(self._on(fleet).mean_wait_minutes * step, self.before.mean_wait_minutes)
+            self.prices = replace(self.prices, wait=self.prices.wait * (self.wait / max(wait, 1e-9)) ** WAIT_RESPONSE)
+            self.wait = wait
+
+    def _on(self, fleet: Fleet) -> Figures:
+        pairs = zip(self.lines, self._by_line(fleet.assigned), strict=True)
+        return sum(
+            (figures_of(line.chosen.played, own, self.goal.period_minutes) for line, own in pairs),
+            self.day.settled_after,
+        )
+
+    def _total(self, options: Iterable[Option]) -> Figures:
+        return sum((option.figures for option in options), self.day.settled_after)
+
+    def _by_line(self, values: np.ndarray) -> list[np.ndarray]:
+        return np.split(values, np.cumsum([len(line.chosen.timetable) for line in self.lines]))[:-1]
+
+    def _unchanged(self) -> bool:
+        return all(line.chosen is line.today for line in self.lines)
