@@ -18,13 +18,14 @@ def stranded(old: Schedule, new: Schedule, policy: Policy) -> list[str]:
     """One sentence for each route and day type that leaves riders waiting."""
     days = pd.DataFrame({"old": old.dates, "new": new.dates}).dropna(subset="old").drop_duplicates()
     before, after = _passes(old), _passes(new)
-    faults = []
+    faults: list[str] = []
     for date, was, now in days.itertuples():
         ran = before[before.service_id.isin(old.day_types.services[was])]
         runs = after[after.service_id.isin(new.day_types.services.get(now, []))]
         marks = ran.groupby("route_id").mark.sum(), runs.groupby("route_id").mark.sum()
         changed = marks[0].index[marks[0] != marks[1].reindex(marks[0].index, fill_value=0)]
-        times_now, by_route = _by_stop(runs, changed), {}
+        times_now = _by_stop(runs, changed)
+        by_route: dict[str, str] = {}
         for key, times in _by_stop(ran, changed).items():
             route, _, stop = key
             kept = times_now.get(key, np.array([]))

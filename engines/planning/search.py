@@ -75,7 +75,9 @@ class Search:
         """Bring the prices near their level, before any time is spent on real blocks."""
         self.redraw()
         self.redraw()
-        self._correct(self._fit(*self._dovetailed()))
+        fleet = self._fit(*self._dovetailed())
+        # Real blocks sort trips by size better than a sketch does, so that small vehicles tempt more.
+        self._correct(replace(fleet, price=fleet.price * 1.5))
 
     def redraw(self) -> None:
         """Value the buses, draw each line's best timetable, and choose among all that were ever drawn."""
@@ -105,17 +107,14 @@ class Search:
     def sketch_blocks(self) -> BlockingProblem:
         """Fit the chosen timetables to rough blocks, and pose the problem of the real ones, which choose the vehicles."""
         problem, sketch = self._dovetailed()
-        fleet = self._fit(problem, sketch)
-        own = [replace(self.prices, crowding=max(fleet.price, price)) for price in fleet.line_prices]
-        riders = np.vstack(
-            [line.vehicle_costs(line.chosen, prices) for line, prices in zip(self.lines, own, strict=True)]
-        )
+        riders = np.vstack([line.vehicle_costs(line.chosen, line.own(self.prices)) for line in self.lines])
         riders = np.pad(riders - riders.min(axis=1, keepdims=True), ((0, len(problem.trips) - len(riders)), (0, 0)))
         names = [f"extra_cost:{vehicle.name}" for vehicle in problem.vehicles]
         trips = problem.trips.assign(**{name: problem.column(name, 0.0) + riders[:, n] for n, name in enumerate(names)})
         if not self._unchanged():
+            block = sketch.moves.query("kind == 'trip'").set_index("trip_id").block.astype("str")
             trips["block_id"] = trips.block_id.where(
-                problem.column("frozen", False), [f"sketch {n}" for n in fleet.block]
+                problem.column("frozen", False), "sketch " + trips.trip_id.map(block)
             )
         return replace(problem, trips=trips)
 
@@ -190,7 +189,7 @@ class Search:
 
     def _correct(self, fleet: Fleet) -> None:
         """Learn from blocks what crowding has to cost and, for `serve`, how much waiting today's money can buy off."""
-        self.prices = replace(self.prices, crowding=(self.prices.crowding * fleet.price) ** 0.5)
+        self.prices = replace(self.prices, crowding=max(fleet.price, self.prices.crowding / 2))
         for line, price in zip(self.lines, fleet.line_prices, strict=True):
             line.least_crowding_price = price
         if self.goal.name == "serve":
