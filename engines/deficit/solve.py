@@ -21,7 +21,10 @@ from engines.deficit.vtsp import Run
 
 TRY_EXACT = "The exact method plans for this rule, and may find blocks that keep it."
 CUT_WAITS = "The deficit method cannot plan for the longest wait: it cut blocks to keep that rule, which adds buses."
-KEPT_TODAYS = "The deficit method's own blocks were no better than today's, so it only joined those where it could."
+KEPT_TODAYS = (
+    "The deficit method's own blocks were no better than today's, or those made along with the timetable, "
+    "so it only joined those where it could."
+)
 LITTLE = 0.005  # of a day's cost: the most that is paid to keep trips in the blocks of an earlier day type
 
 
@@ -30,6 +33,7 @@ class _Plan:
     chains: pd.DataFrame
     cost: float
     notes: tuple[str, ...]
+    blocks: Blocks
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,8 +69,8 @@ def solve(
         fleet = fleet_bounds(day)
         runs = _runs(day, rules, None if reference else scheduler, fleet.extended_apart, deadline)
         run = min(runs, key=lambda run: run.best.cost)
-        reference, rules = reference or run, [run.rule]
         plan = _plan_day(own, run, calendar)
+        reference, rules = reference or (run.steps(), _stages(run, plan.blocks)), [run.rule]
         calendar.add(plan.chains)
         bounds[name] = cost_bound(day, fleet)
         for note in plan.notes:
@@ -80,7 +84,7 @@ def solve(
         said.append("The deficit method ran past the time limit, since it has no useful answer before it ends.")
     result = result_of(problem, pd.concat(calendar.days, ignore_index=True))
     days = result.days.assign(lower_bound=pd.Series(bounds).reindex(result.days.index, fill_value=0.0))
-    return DeficitResult(result.moves, days, tuple(said), steps=reference.steps(), stages=_stages(reference))
+    return DeficitResult(result.moves, days, tuple(said), steps=reference[0], stages=reference[1])
 
 
 def _days(problem: BlockingProblem) -> Iterator[tuple[str, BlockingProblem]]:
@@ -129,7 +133,7 @@ def _finished(problem: BlockingProblem, blocks: Blocks) -> _Plan:
     if broken := faults(problem, result):
         raise NoFeasiblePlan(f"The deficit method cannot honour every rule. {' '.join(broken)} {TRY_EXACT}")
     cost = result.days[["cost", "extra_cost"]].to_numpy().sum()
-    return _Plan(chains, cost, (CUT_WAITS,) if cut.buses > blocks.buses else ())
+    return _Plan(chains, cost, (CUT_WAITS,) if cut.buses > blocks.buses else (), blocks)
 
 
 def _runs(day: Day, rules: list[Rule], scheduler: Scheduler | None, floor: int, deadline: float) -> Iterator[Run]:
@@ -173,8 +177,8 @@ def _shortage(blocks: Blocks) -> str:
     return "the deficit method finds no blocks that the available vehicle types may run"
 
 
-def _stages(run: Run) -> pd.DataFrame:
+def _stages(run: Run, kept: Blocks) -> pd.DataFrame:
     return pd.DataFrame(
-        {"stage": stage, "rule": int(run.rule), "buses": blocks.buses, "cost": blocks.cost, "kept": blocks is run.best}
+        {"stage": stage, "rule": int(run.rule), "buses": blocks.buses, "cost": blocks.cost, "kept": blocks is kept}
         for stage, blocks in run.stages.items()
     )

@@ -72,7 +72,7 @@ def _plan(tables: Tables) -> Json:
             "towards": tables.lines["towards"].tolist(),
         },
         "places": {
-            "name": content.places["name"].tolist(),
+            "name": tables.place_names.tolist(),
             "lat": _values(content.places["lat"], 5),
             "lon": _values(content.places["lon"], 5),
             "isDepot": content.places.index.isin(tables.depots).tolist(),

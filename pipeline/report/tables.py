@@ -61,6 +61,11 @@ class Tables:
         return names.where(names != "", names.index)
 
     @cached_property
+    def place_names(self) -> pd.Series:
+        names = self.content.places["name"]
+        return names.where(names != "", names.index)
+
+    @cached_property
     def lines(self) -> pd.DataFrame:
         """By route and direction: `route`, the route's name, and `towards`, where most of its trips end."""
         ends = self.content.schedule.trips.groupby([*LINE, "last_stop"]).size().sort_values(kind="stable")

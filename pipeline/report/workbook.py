@@ -71,7 +71,7 @@ def _runs_on(day_types: list[str], most: int | None = None) -> str:
 
 
 def _named_moves(tables: Tables) -> pd.DataFrame:
-    moves, names = tables.moves, tables.content.places["name"]
+    moves, names = tables.moves, tables.place_names
     trips = tables.trips.reindex(moves["trip_id"]).set_axis(moves.index)
     return moves.assign(
         route=moves["route_id"].map(tables.routes["name"]).fillna(moves["kind"].map(KINDS)),

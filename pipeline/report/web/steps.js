@@ -26,6 +26,7 @@ function stepsTopic(data, axis) {
   return topic("The deficit method, step by step",
     `Each step sends buses empty from where they stand spare to where one is short, and so saves a bus. Deadheads were chosen by rule R=${stages[0].rule}.`,
     table([["Stage"], ["Buses", "number"], ["Cost, without depots", "number"]], rows, (at) => stages[at].kept && "strong"),
+    !stages.some((stage) => stage.kept) && html("p", { class: "notice" }, "None of these was kept: the blocks that the method was given to start from cost less."),
     html("div", { class: "controls spaced" },
       button("← Previous step", () => turnTo(+slider.value - 1)), button("Next step →", () => turnTo(+slider.value + 1)),
       html("label", { class: "grow" }, slider)),
