@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from gtfs_io.counts.clocks import number_seconds
-from gtfs_io.counts.network import Network, look_up
+from gtfs_io.counts.network import Network
 from gtfs_io.counts.probes import Probes
 from gtfs_io.findings import Code, Finding
+from gtfs_io.ids import look_up
 from gtfs_io.tabular.moments import DAY
 
 FOREIGN_IDS = Code(

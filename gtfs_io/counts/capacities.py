@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gtfs_io.counts.network import Network, look_up
+from gtfs_io.counts.network import Network
+from gtfs_io.ids import look_up
 
 _SIZES = ["seats", "standing"]
 

@@ -1,4 +1,4 @@
-"""The schedule as arrays, and the feed's ids as counts spell them."""
+"""The schedule as arrays, for matching counts to it."""
 
 from functools import cached_property
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gtfs_io.feed import Feed
+from gtfs_io.ids import look_up
 from gtfs_io.schedule import Schedule
 
 
@@ -57,22 +58,6 @@ class Network:
         file = rows.file.cat.codes.to_numpy()
         hits = [np.bincount(file, (stops >= 0)[codes]) for stops in found]
         return found[np.argmax(hits, axis=0)[file], codes]
-
-
-def look_up(names: pd.Index | pd.Series, keys: pd.Series, values: pd.Series) -> np.ndarray:
-    """The value for each name: by its exact key, else by the only key that differs in case or zeros; else None."""
-    found = pd.Series(None, range(len(names)), object)
-    names, keys = (pd.Series(np.asarray(text), dtype="str") for text in (names, keys))
-    for spelled in (lambda text: text, _plain):
-        table = pd.DataFrame({"key": spelled(keys), "value": values.to_numpy()}).drop_duplicates()
-        table = table[table.key != ""].drop_duplicates("key", keep=False)
-        found = found.where(found.notna(), spelled(names).map(table.set_index("key").value))
-    return found.where(found.notna(), None).to_numpy()
-
-
-def _plain(ids: pd.Series) -> pd.Series:
-    whole = ids.str.normalize("NFKC").str.replace(r"^([0-9]+)[.,]0+$", r"\1", regex=True)
-    return whole.str.lower().str.replace(r"^0+(.)", r"\1", regex=True)
 
 
 def spread(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

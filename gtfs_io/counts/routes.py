@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gtfs_io.counts.network import Network, look_up
+from gtfs_io.counts.network import Network
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.findings import Code, Finding, InputError
+from gtfs_io.ids import look_up
 
 ROUTES_INFERRED = Code(
     "counts_routes_inferred",
