@@ -145,5 +145,5 @@ def _when(dates: list[str]) -> str:
     return (
         f"{names} {long_date(dates[0])}"
         if len(dates) == 1
-        else f"{names}, {len(dates)} dates from {long_date(min(dates))}"
+        else f"{names}, {len(dates):,} dates from {long_date(min(dates))}"
     )

@@ -55,10 +55,10 @@ def feed():
     return Feed({name: text.encode() for name, text in FILES.items()})
 
 
-def supplement(feed, days=DAYS):
+def supplement(feed, days=DAYS, earlier=0):
     rows = [(day, "007", *move) for day, moves in days.items() for move in moves]
     moves = pd.DataFrame(rows, columns=["day_type", "block_id", "kind", "trip_id", "from", "to", "start", "end"])
-    moves = moves.assign(start=to_seconds(moves["start"]), end=to_seconds(moves["end"]))
+    moves = moves.assign(start=to_seconds(moves["start"]) - earlier, end=to_seconds(moves["end"]) - earlier)
     depots = pd.DataFrame({"lat": [60.01], "lon": [10.01]}, ["Yard"]).head(int(moves["kind"].eq("pull_in").any()))
     return supplements(feed, moves, depots, pd.Series({"20270104": "term", "20270105": "holiday"}))
 
@@ -74,6 +74,11 @@ def test_the_merged_feed_is_valid_and_drives_each_date_without_a_gap(feed):
     assert set(driven["20270104"]) == morning | {"pull-back b>depot_Yard_2"}
     assert set(driven["20270105"]) == morning | {"pull-back a>depot_Yard_2"}
     assert set(calls["block_id"]) == {"007"}
+
+
+def test_a_pull_out_before_midnight_starts_at_midnight(feed):
+    times = supplement(feed, earlier=7 * 3600).table("stop_times_supplement.txt")
+    assert times["departure_time"].head(2).tolist() == ["00:00:00", "00:00:00"]
 
 
 def test_only_the_wait_is_trimmed_from_a_public_trip(feed):

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
+from gtfs_io.times import to_seconds, to_times
 from pipeline.demo.city import city_feed
 from pipeline.running import run_job
 from pipeline.settings.load import load_settings
@@ -16,12 +17,13 @@ seats = 39
 
 [blocking]
 method = "deficit"
+depots = [{ name = "=North", lat = 45.05, lon = -30 }, { name = "South", lat = 44.97, lon = -30.06 }]
 """
 
 
 @pytest.fixture(scope="session")
 def awkward(tmp_path_factory):
-    """A release by the deficit method, with no counts, no blocks today, and names that look like code."""
+    """A release by the deficit method, with depots, no counts, no blocks today, and names that look like code."""
     names = SimpleNamespace(
         route="</script><img src=x onerror=alert(1)>", trip="=2+2", padded="007", stop="<r>&amp;</r>"
     )
@@ -29,6 +31,10 @@ def awkward(tmp_path_factory):
     trips, routes, stops, calls = (feed.table(f"{name}.txt") for name in ("trips", "routes", "stops", "stop_times"))
     ids = {"trip_id": dict(zip(trips["trip_id"], [names.trip, names.padded], strict=False))}
     lopsided = trips[(trips["route_id"] != "4") | (trips["direction_id"] == "0")]  # so that buses must run back empty
+    night = calls["trip_id"] == trips["trip_id"].iloc[1]  # leaves at midnight, so its pull-out is the day before
+    for column in ("arrival_time", "departure_time"):
+        seconds = to_seconds(calls.loc[night, column])
+        calls.loc[night, column] = to_times(seconds - seconds.min())
     tables = {
         "trips.txt": lopsided.replace(ids).drop(columns="block_id"),
         "stop_times.txt": calls[calls["trip_id"].isin(lopsided["trip_id"])].replace(ids),

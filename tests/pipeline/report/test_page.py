@@ -56,6 +56,12 @@ def test_the_gantt_chart_filters_by_day_type_route_and_vehicle(open_report, demo
     expect_blocks(page, saturday.query("vehicle == 'mini'"))
 
 
+def test_the_gantt_chart_filters_by_depot(open_report, awkward):
+    page = open_report(awkward.release, "blocks")
+    page.get_by_label("Depot").select_option(label="=North")
+    expect_blocks(page, moves_on(awkward.release, "weekday").query("kind == 'pull_out' and `from` == '=North'"))
+
+
 def test_the_search_finds_a_trip_even_on_another_day_type(open_report, demo_release):
     page, trip = open_report(demo_release, "blocks"), moves_on(demo_release, "sunday").query("kind == 'trip'").tail(1)
     page.get_by_label("Find a trip or block").fill(trip["trip_id"].item())

@@ -84,3 +84,9 @@ def test_names_that_look_like_formulas_or_numbers_stay_text(awkward):
     cells = [cell for sheet in load_workbook(awkward.release / "blocks.xlsx") for row in sheet for cell in row]
     assert not any(cell.data_type == "f" for cell in cells)
     assert {awkward.trip, awkward.padded, awkward.route, awkward.stop} <= {cell.value for cell in cells}
+
+
+def test_a_pull_out_before_midnight_keeps_its_true_time(awkward):
+    moves = pd.read_csv(awkward.release / "blocks.csv", dtype=str)
+    (start,) = moves["start"][moves["start"].str.startswith("-")]
+    assert start[:6] in set(table(load_workbook(awkward.release / "blocks.xlsx")["Deadheads"])["Leaves"])
