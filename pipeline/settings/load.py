@@ -89,10 +89,15 @@ def _validated(values: dict[str, Any], path: Path, text: str) -> Settings:
 
 def _text(path: Path) -> str:
     try:
-        data, _ = as_utf8(Source(str(path), path.read_bytes()), Spelling())
+        data, assumed = as_utf8(Source(str(path), path.read_bytes()), Spelling())
     except OSError as error:
         raise InputError(SETTINGS_UNREADABLE.found(f"{error.strerror}.", file=str(path))) from None
-    return re.sub(r"\r\n?", "\n", data.decode())
+    text = re.sub(r"\r\n?", "\n", data.decode())
+    # Western text has its accents one or two at a time; longer runs are another code page, misread.
+    if assumed and re.search(r"(?m)^[^#\n]*[^\x00-\x7f]{3}", text):
+        message = "It is in a code page that cannot be told from the file."
+        raise InputError(SETTINGS_UNREADABLE.found(message, file=str(path), cure="Save it as UTF-8."))
+    return text
 
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:

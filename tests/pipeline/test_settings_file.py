@@ -79,3 +79,8 @@ def test_odd_settings_are_read_or_refused_with_a_message(tmp_path):
         lines[at] = f"{dice.choice([key, key.upper(), key + '.x'])} = {dice.choice(odd)}"
         with contextlib.suppress(InputError):
             assert read(tmp_path, "\n".join(lines)).fleet
+
+
+def test_another_code_page_is_not_taken_for_a_western_one(tmp_path):
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read(tmp_path, CLEAN.replace("Größe", "Большой").encode("cp1251"))
