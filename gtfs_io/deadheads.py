@@ -7,6 +7,7 @@ import pandas as pd
 
 from gtfs_io.findings import Code, Finding
 from gtfs_io.geo import straight_km
+from gtfs_io.ids import look_up
 from gtfs_io.tabular import Table, read_table
 from gtfs_io.terminals import WIDEST_TERMINAL_KM
 
@@ -29,10 +30,10 @@ def read_deadheads(
     """
     table = read_table(path, [*PAIR, "minutes", "km", "start", "end"])
     table.require(*PAIR, "minutes")
-    for end in PAIR:
-        unknown = ~table.text(end).isin(place_of.index).to_numpy()
-        table.refuse(end, unknown, "is neither a stop_id of the feed nor the name of a depot")
-    rows = pd.DataFrame({end: table.text(end).map(place_of) for end in PAIR}).assign(
+    ends = {end: look_up(table.text(end), place_of.index.to_series(), place_of) for end in PAIR}
+    for end, found in ends.items():
+        table.refuse(end, np.asarray(pd.isna(found)), "is neither a stop_id of the feed nor the name of a depot")
+    rows = pd.DataFrame({end: np.asarray(found) for end, found in ends.items()}, table.rows, dtype="str").assign(
         seconds=np.ceil((table.numbers("minutes", least=0) * 60).round(3)),
         km=table.numbers("km", blank=True, least=0),
         start=table.times("start", blank=True),

@@ -1,20 +1,20 @@
 """Keep a trip in the same block from one day type to the next, wherever that costs little."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from engines.blocking.day import chains_of
+from engines.blocking.day import Day, chains_of
 from engines.blocking.flow import Wishes, linked
 from engines.blocking.mending import allowance, chained, drivable, granting, with_least_shifts
-from engines.blocking.plan import Plan, cheapest
+from engines.blocking.plan import Plan
 from engines.blocking.workday import Workday
 
 LITTLE = 0.003  # of a day's cost: the most that is paid to keep trips in their blocks
-BONUSES = (0.1, 0.01)  # of a bus: what keeping one link is worth, tried in turn
+BONUSES = (0.03, 0.01, 0.002)  # of a bus: what keeping one link is worth, tried in turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,18 +86,26 @@ def familiar(best: Plan, inherited: Plan, whole: Plan, ceiling: float, deadline:
     day, placed = best.day, inherited.successor >= 0
     placed[inherited.successor[placed]] = True
     layer, shift = np.where(placed, inherited.layer, best.layer), np.where(placed, inherited.shift, best.shift)
-    choices = [(layer, shift)]
+    choices = [(best.layer, best.shift, bonus) for bonus in BONUSES]
     if (layer != best.layer).any() or (shift != best.shift).any():
-        choices.append((best.layer, best.shift))
-    for layer, shift in choices:
-        for bonus in BONUSES:
-            if time.monotonic() > deadline:
-                return best
-            wishes = Wishes(inherited.successor, bonus * best.cost / best.buses.sum())
-            if affordable(plan := with_least_shifts(linked(day, layer, shift, wishes, allowance(best)))):
-                return plan
-    return cheapest(granting(best, Wishes(inherited.successor)), best)
+        choices.insert(0, (layer, shift, BONUSES[0]))
+    for layer, shift, bonus in choices:
+        wishes = Wishes(inherited.successor, bonus * best.cost / best.buses.sum())
+        if affordable(plan := with_least_shifts(linked(day, layer, shift, wishes, allowance(best)))):
+            return plan
+        if time.monotonic() > deadline:
+            break
+    plan = with_least_shifts(granting(best, Wishes(inherited.successor)))
+    return plan if affordable(plan) else best
+
+
+def with_loyalty(plan: Plan) -> Day:
+    """The plan's day, with a small price on each task that leaves its layer: it could not keep its block."""
+    day = plan.day
+    price = LITTLE * plan.block_costs.min(axis=0).sum() / len(day) * (np.arange(len(day.fleet))[:, None] != plan.layer)
+    return replace(day, cost=day.cost + price, extra=day.extra + price)
 
 
 def unbroken(inherited: Plan) -> Plan:
+    """The inherited blocks, put end to end, with only the shifts that they still need."""
     return with_least_shifts(chained(inherited))

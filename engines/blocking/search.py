@@ -11,13 +11,15 @@ from engines.blocking.closing import close
 from engines.blocking.day import Day
 from engines.blocking.dive import Pace, dive
 from engines.blocking.flow import linked
-from engines.blocking.mending import settled
+from engines.blocking.mending import settled, with_least_shifts
 from engines.blocking.model import Model
 from engines.blocking.plan import SHIFT_PRICE, Plan, cheapest
 from engines.blocking.relaxation import Relaxation
 
 CLOSED = 1e-4  # the gap at which the search stops
 SMALL = 200  # tasks; a day this small is solved to the last cent
+EXACT = 1e-8
+TINY = 600  # columns; branch and bound alone is quickest
 ROUNDS = 8
 PATIENCE = 2  # rounds in a row that may gain nothing
 
@@ -49,6 +51,11 @@ def search(day: Day, starts: list[Plan], deadline: float, thorough: bool) -> Out
         return Outcome(plan)
     root = Relaxation(Model.of(day))
     root.anneal(0.3, 0.3, epochs=4, steps=50, deadline=deadline)
+    if len(root.model.cost) <= TINY and root.model.complete:
+        plan, proved = close(
+            root.model, settled(plan), prove(root.model, root.dual, root.columns), EXACT, 500, deadline
+        )
+        return Outcome(with_least_shifts(plan), _money_bound(root, proved))
     if thorough:
         return _improve(root, plan, deadline)
     root.anneal(10, 0.03, epochs=18, steps=300, deadline=deadline)
@@ -61,7 +68,7 @@ def _improve(root: Relaxation, plan: Plan, deadline: float) -> Outcome:
     Results are merged in a fixed order, so the threads' timing never changes the answer.
     """
     model = root.model
-    tolerance = 1e-8 if len(model.day) <= SMALL else CLOSED
+    tolerance = EXACT if len(model.day) <= SMALL else CLOSED
     bound, proved, idle, seconds = Bound(-np.inf, np.empty(0)), -np.inf, 0, 0.0
     with ThreadPoolExecutor(2) as threads:
         for effort in range(ROUNDS):

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from engines.blocking.calendar import Calendar, familiar, unbroken
+from engines.blocking.calendar import Calendar, familiar, unbroken, with_loyalty
 from engines.blocking.day import Day
 from engines.blocking.flow import Wishes
 from engines.blocking.mending import chained, drivable, granting, with_least_shifts
-from engines.blocking.plan import Plan
+from engines.blocking.plan import Plan, cheapest
 from engines.blocking.pricing import result_of
 from engines.blocking.problem import BlockingProblem, BlockingResult
 from engines.blocking.search import Outcome, search
@@ -84,8 +84,15 @@ def _plan(workday: Workday, today: np.ndarray, inherited: Plan | None, deadline:
         tidy = with_least_shifts(granting(outcome.plan, Wishes(_natural_successors(day, today))))
         return replace(outcome, plan=tidy) if tidy.cost <= min(outcome.plan.cost + 0.01, ceiling + 1e-6) else outcome
     whole = unbroken(inherited)
-    outcome = search(day, [whole, *starts], deadline, thorough)
-    return replace(outcome, plan=familiar(outcome.plan, inherited, whole, ceiling, deadline))
+    loyal = with_loyalty(whole)
+    outcome = search(
+        loyal,
+        [replace(plan, day=loyal) for plan in (whole, *starts)],
+        0.8 * deadline + 0.2 * time.monotonic(),
+        thorough,
+    )
+    best = cheapest(replace(outcome.plan, day=day), *starts)
+    return replace(outcome, plan=familiar(best, inherited, whole, ceiling, deadline))
 
 
 def _natural_successors(day: Day, today: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from engines.blocking import search
 from engines.blocking.check import faults
 from engines.blocking.plan import SHIFT_PRICE
 from engines.blocking.problem import BlockingProblem, NoFeasiblePlan
@@ -201,7 +202,8 @@ def test_each_rule_gives_the_optimum(rules):
 
 
 @pytest.mark.parametrize("batch", range(4))
-def test_rules_together_give_the_optimum(batch):
+def test_rules_together_give_the_optimum(batch, monkeypatch):
+    monkeypatch.setattr(search, "TINY", 0)  # take the way of large days
     seeds = range(100 + 12 * batch, 112 + 12 * batch)
     chosen = [[rule for rule in RULES if random.random() < 0.4] for random in map(np.random.default_rng, seeds)]
     assert sum(compare(random_problem(seed, rules)) for seed, rules in zip(seeds, chosen, strict=True)) >= 3
