@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from engines.demand.model import Demand, Sample
-from engines.demand.smoothing import BIN, Smoother, left_out_loads
+from engines.demand.smoothing import BIN, Smoother
 from engines.demand.spikes import find_spikes
 from engines.line import Line, gathering_times
 
@@ -13,6 +13,7 @@ NEARBY = 5400  # seconds either side of a trip within which counts say something
 LEAST_NEARBY = 2
 COUNTED_SHARE = 0.9  # of a trip's segments
 SPREAD_WIDTH = 120  # minutes; a variance needs more counts than a mean
+MOST_DAYS = 30  # that are smoothed apart
 SPREAD_PRIOR = 10  # the line's own spread weighs as much as this many counts
 
 
@@ -72,14 +73,26 @@ def _add_surge(arriving: np.ndarray, rate: np.ndarray, minute: np.ndarray, seen:
 
 
 def _spread(sample: Sample, width: float, passing: np.ndarray) -> np.ndarray:
-    """For each trip, at its max load point: the error of loads predicted from other days, as a share of the load."""
-    smoother, expected = Smoother(sample), left_out_loads(sample, width)
-    variance, size = (sample.load - expected) ** 2 - expected, expected**2
+    """For each trip, at its max load point: how far one day's smoothed load is from all days', as a share of it.
+
+    Smoothing each day first leaves out bunching, which only moves riders from one bus to the next.
+    """
+    smoother, days = Smoother(sample), np.unique(sample.day, return_inverse=True)[1]
+    groups = days % MOST_DAYS if days.any() else np.arange(len(days)) % 2
+    rate = smoother.ratio(sample.load, sample.headway, width)
+    expected = smoother.at_counts(rate) * sample.headway
+    that_day = np.full_like(expected, np.nan)
+    for group in np.unique(groups):
+        own = groups == group
+        that_day[own] = (smoother.at_counts(smoother.ratio(sample.load, sample.headway, width, own)) * sample.headway)[
+            own
+        ]
+    variance, size = (that_day - expected) ** 2 * (groups.max() + 1) / max(groups.max(), 1), expected**2
     overall = np.nansum(variance) / max(np.nansum(size), 1e-9)
     local = smoother.ratio(variance, size, SPREAD_WIDTH)
     share = len(sample) / 4 / (len(sample) / 4 + SPREAD_PRIOR)  # about a quarter of the day is near any one time
     cell = np.arange(passing.shape[1]), (np.nan_to_num(passing) // BIN).clip(0, smoother.bins - 1).astype(int)
-    busiest = np.where(np.isnan(passing), -1, smoother.ratio(sample.load, sample.headway, width)[cell]).argmax(axis=1)
+    busiest = np.where(np.isnan(passing), -1, rate[cell]).argmax(axis=1)
     blended = share * local[cell][np.arange(len(passing)), busiest] + (1 - share) * overall
     return np.sqrt(blended.clip(0, 1))
 

@@ -93,7 +93,9 @@ class _Sizing:
         self.riders = np.vstack([line.chosen.played.crowded * line.chosen.played.counted[:, None] for line in lines])
         self.line = np.repeat(np.arange(len(lines)), [len(line.chosen.timetable) for line in lines])
         self.trip = np.arange(len(self.line))
-        self.most_crowded = np.array([line.most_crowded * line.chosen.figures.load for line in lines])
+        # A limit that even the largest buses cannot keep is kept as nearly as they can.
+        least = np.bincount(self.line, np.where(np.isfinite(self.fit), self.riders, np.inf).min(axis=1)) * 1.01
+        self.most_crowded = np.maximum([line.most_crowded * line.chosen.figures.load for line in lines], least)
 
     def types_at(self, line_prices: np.ndarray) -> np.ndarray:
         return (self.unpriced + self._by_block(line_prices[self.line, None] * self.riders)).argmin(axis=1)

@@ -1,7 +1,7 @@
 """How a plan will fare on days that it never saw."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,65 +10,92 @@ from engines.demand.model import Demand, Sample
 from engines.line import Timetable
 from engines.planning.options import LineOptions
 from engines.timetable.prices import Prices
+from engines.timetable.problem import LineProblem
 from engines.timetable.replay import Figures, figures_of, replay
 
-MOST_FOLDS = 3
+FOLDS = 3
 LEAST_COUNTS = 3  # of a line, on either side of a fold
 
 
 @dataclass(frozen=True, eq=False)
-class PlannedLine:
-    """A line with its final timetable, on the vehicles really assigned, and all that went into choosing it."""
+class Evidence:
+    """A line's counts, and the width over which they are smoothed."""
 
-    options: LineOptions
-    prices: Prices
     sample: Sample
     width: float
-    timetable: Timetable
+
+    def riders(self, problem: LineProblem, counts: np.ndarray) -> Demand:
+        return reestimated(problem.demand, problem.line, self.sample.only(counts), self.width)
 
 
-def folds_of_days(lines: Sequence[PlannedLine]) -> list[list[str]]:
-    """The count dates, in groups that are left out in turn. None if there is only one date."""
-    days = sorted({day for line in lines for day in line.sample.day.tolist()})
-    return [days[n::MOST_FOLDS] for n in range(min(MOST_FOLDS, len(days)))] if len(days) > 1 else []
+@dataclass(frozen=True)
+class Flattery:
+    """How much better a rebuilt timetable looks on the counts that it was fitted to than on others.
 
-
-def left_out_figures(line: PlannedLine, folds: Sequence[Sequence[str]]) -> list[tuple[Figures, Figures]]:
-    """Today's figures and the plan's, with the riders of each fold.
-
-    The plan has seen those riders, which flatters it. So the line is planned again at the same prices, once with the
-    fold and once without, and what seeing it was worth is taken back.
+    `wait` is a share of the wait; the other two are points of the crowded share and of the load discrepancy.
     """
-    problem, goal = line.options.problem, line.options.goal
-    rebuilt = not problem.line.is_todays(line.timetable)
-    with_all = _replanned(line, problem.demand) if rebuilt else line.timetable
 
-    def scored(timetable: Timetable, riders: Demand) -> Figures:
-        played = replay(problem, timetable, riders)  # the fold is one outcome, so no spread is added to it
-        return figures_of(replace(played, deviation=0 * played.deviation), timetable.vehicle, goal.period_minutes)
+    wait: float = 0.0
+    crowding: float = 0.0
+    misfit: float = 0.0
 
-    results = []
+    def removed(self, figures: Figures) -> Figures:
+        return replace(
+            figures,
+            waited=figures.waited * (1 + self.wait),
+            crowded=figures.crowded + self.crowding * figures.load,
+            misfit=figures.misfit + self.misfit * figures.desired,
+        )
+
+
+def folds_of_days(evidence: Sequence[Evidence]) -> list[list[str]]:
+    """The count dates, in groups that are left out in turn. None if there is only one date."""
+    days = sorted({day for each in evidence for day in each.sample.day.tolist()})
+    return [days[n::FOLDS] for n in range(min(FOLDS, len(days)))] if len(days) > 1 else []
+
+
+def seen_and_unseen(line: LineOptions, evidence: Evidence, prices: Prices, fold: int) -> tuple[Figures, Figures]:
+    """A fold's riders on two timetables drawn at these prices: one from all the counts, and one from the others.
+
+    Where a single day was counted, the fold is a share of its trips.
+    """
+    days, number = np.unique(evidence.sample.day, return_inverse=True)
+    folds = min(FOLDS, len(days)) if len(days) > 1 else FOLDS
+    out = (number if len(days) > 1 else np.arange(len(number))) % folds == fold % folds
+    if min(out.sum(), (~out).sum()) < LEAST_COUNTS:
+        return Figures(), Figures()
+    problem, prices, riders = line.problem, line.own(prices), evidence.riders(line.problem, out)
+    blind = LineOptions(replace(problem, demand=evidence.riders(problem, ~out)), line.goal)
+    return scored(line, line.best_at(prices, line.chosen), riders), scored(
+        line, blind.best_at(prices, line.chosen), riders
+    )
+
+
+def flattery_of(pairs: Sequence[tuple[Figures, Figures]]) -> Flattery:
+    """One line's pair is mostly noise, so the network's are pooled."""
+    seen, unseen = (sum(side, Figures()) for side in zip(*pairs, strict=True))
+    return Flattery(
+        max(unseen.waited / seen.waited - 1, 0) if seen.waited else 0,
+        max(unseen.crowded_share - seen.crowded_share, 0),
+        max(unseen.load_discrepancy - seen.load_discrepancy, 0),
+    )
+
+
+def left_out_figures(
+    line: LineOptions, evidence: Evidence, final: Timetable, flattery: Flattery, folds: Sequence[Sequence[str]]
+) -> list[tuple[Figures, Figures]]:
+    """Today's figures and the final timetable's with the riders of each fold, less what having seen them is worth."""
+    problem, results = line.problem, []
     for fold in folds:
-        out = np.isin(line.sample.day, fold)
-        if min(out.sum(), (~out).sum()) < LEAST_COUNTS:
-            results.append((Figures(), Figures()))
-            continue
-        riders = reestimated(problem.demand, problem.line, line.sample.only(out), line.width)
-        after = scored(line.timetable, riders)
-        if rebuilt:
-            without = _replanned(line, reestimated(problem.demand, problem.line, line.sample.only(~out), line.width))
-            flattery = np.subtract(astuple(scored(without, riders)), astuple(scored(with_all, riders)))
-            after = replace(after + Figures(*flattery), headways=after.headways, unevenness=after.unevenness)
-        results.append((scored(problem.today, riders), after))
+        before = after = Figures()
+        if (out := np.isin(evidence.sample.day, fold)).sum() >= LEAST_COUNTS:
+            riders = evidence.riders(problem, out)
+            before, after = scored(line, problem.today, riders), scored(line, final, riders)
+        results.append((before, after if problem.line.is_todays(final) else flattery.removed(after)))
     return results
 
 
-def _replanned(line: PlannedLine, demand: Demand) -> Timetable:
-    options = LineOptions(replace(line.options.problem, demand=demand), line.options.goal)
-    prices = line.options.own(line.prices)
-    if options.exact is not None:
-        return options.exact.best(prices, line.timetable, sweeps=1)[0]
-    best = min(
-        options.options, key=lambda option: options.price(option, prices)[0] + prices.wait * option.played.waited.sum()
-    )
-    return replace(best.timetable, vehicle=options.price(best, prices)[1])
+def scored(line: LineOptions, timetable: Timetable, riders: Demand) -> Figures:
+    """The riders are one outcome, so no spread is added to them."""
+    played = replay(line.problem, timetable, riders)
+    return figures_of(replace(played, deviation=0 * played.deviation), timetable.vehicle, line.goal.period_minutes)

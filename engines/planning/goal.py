@@ -15,7 +15,7 @@ ROUNDING = 1 + 1e-6
 class Goal:
     """`line_wait_increase` is a share of a line's mean wait; `line_crowding_increase` is added to its crowded share.
 
-    `least_gain`: a line changes only if that lowers its price by this share.
+    `least_gain`: a line changes only if that lowers its price by this share, and a day only if its measure falls so.
     """
 
     name: GoalName = "save"
@@ -38,7 +38,9 @@ class Goal:
                 "headway deviation": (after.headway_deviation, MOST_HEADWAY_DEVIATION),
             }
         over = [(name, now, most) for name, (now, most) in limits.items() if now > most * ROUNDING + 1e-9]
-        return " and ".join(f"{name} would be {now:,.3f}, against a limit of {most:,.3f}" for name, now, most in over)
+        return " and ".join(
+            f"{name} would be {now / max(most, 1e-9) - 1:.1%} above its limit" for name, now, most in over
+        )
 
     def measure(self, figures: Figures, cost: float) -> float:
         """What the goal makes least."""

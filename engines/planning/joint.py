@@ -10,7 +10,6 @@ import numpy as np
 from engines.blocking.problem import NoFeasiblePlan
 from engines.line import Timetable
 from engines.planning.goal import Goal
-from engines.planning.options import LineOptions
 from engines.planning.search import Day, Search, Trial
 from engines.timetable.prices import Prices
 
@@ -24,12 +23,12 @@ class Choice:
     """A timetable for each line, with the least vehicle each trip needs, and blocks on which the goal holds.
 
     `block` is for the trips of `Day.blocking`; it is None where today's timetable and blocks stay, and `missed` then
-    says how the last plan that was tried fell short.
+    says how the last plan that was tried fell short, unless it merely gained too little.
     """
 
     timetables: list[Timetable]
     block: np.ndarray | None
-    lines: list[LineOptions]
+    search: Search
     prices: Prices
     missed: str
     blocking_seconds: float
@@ -67,8 +66,11 @@ def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: Non
             if not missed and (best is None or trial.measure < best.measure):
                 best = trial
 
+    least = goal.measure(search.before, day.cost_today) * (1 - goal.least_gain)
+    if best is not None and goal.least_gain and not search.outgrown and best.measure > least:
+        best, missed = None, ""
     for n, line in enumerate(search.lines):
         line.chosen = best.options[n] if best else line.today
     if best is None:
-        return Choice([line.today for line in day.lines], None, search.lines, search.prices, missed, seconds)
-    return Choice(best.timetables, best.fleet.block, search.lines, best.prices, "", seconds)
+        return Choice([line.today for line in day.lines], None, search, search.prices, missed, seconds)
+    return Choice(best.timetables, best.fleet.block, search, best.prices, "", seconds)

@@ -46,8 +46,8 @@ def leeway_of(problem: LineProblem, option: Option, prices: Prices, may_shift: b
     for direction, unsafe in ((-1, ~ordinary[1:]), (1, ~ordinary[:-1])):
         free, reach = ~held, np.zeros(len(timetable), int)
         free[order[unsafe & np.isfinite(passes)]] = False
-        for minutes in range(1, MOST_SHIFT + 1):
-            moved = timetable.departure[free] + 60 * direction * minutes
+        for step in range(1, MOST_SHIFT + 1):
+            moved = timetable.departure[free] + 60 * direction * step
             free[free] = may_leave(problem, timetable.source[free], moved) & (moved >= 0)
             reach += direction * free
         limits.append(reach)

@@ -19,6 +19,7 @@ from engines.timetable.replay import Figures, Replay, figures_of, replay
 # A wait falls about as the square root of its price, and less where the policy headway or full buses set the service.
 WAIT_RESPONSE = 2.5
 SHIFT_ROOM = 1.015  # in a line's wait, left for fitting it to the blocks
+TODAY = "today"
 FRONTIER_POINTS = 5  # that the report shows
 FRONTIER_REACH = 4  # times the chosen price of waiting, either way
 
@@ -42,9 +43,16 @@ class LineOptions:
         self.problem, self.goal = problem, goal
         self.profile = load_profile(problem.line, problem.demand, goal.period_minutes)
         self.options: list[Option] = []
-        self.today = self.chosen = self._add("today", problem.today)
-        self.most_wait = self.today.figures.mean_wait_minutes * (1 + goal.line_wait_increase) * ROUNDING
-        self.most_crowded = self.today.figures.crowded_share + goal.line_crowding_increase
+        self.today = self.chosen = self._add(TODAY, problem.today)
+        was, limits = self.today.figures, problem.limits
+        wait = min(was.mean_wait_minutes * (1 + goal.line_wait_increase), limits.most_wait)
+        self.most_wait = max(wait, was.mean_wait_minutes) * ROUNDING
+        self.most_crowded = min(was.crowded_share + goal.line_crowding_increase, limits.most_crowded) * ROUNDING
+        self.outgrown = was.crowded_share > limits.most_crowded
+        self.to_match = was
+        if self.outgrown:
+            self.most_crowded, self.to_match = limits.aim_crowded, replace(was, crowded=limits.aim_crowded * was.load)
+        self.least_gain = 0.0 if self.outgrown else goal.least_gain
         self.least_wait_price = self.least_crowding_price = 0.0
         self.exact = ExactTimetables(problem) if goal.method == "exact" and not problem.fixed.all() else None
         self._drawn = self.today
@@ -73,6 +81,13 @@ class LineOptions:
             if wait <= 1:
                 break
         return self._drawn
+
+    def best_at(self, prices: Prices, start: Option) -> Timetable:
+        """The method's best timetable at exactly these prices, whatever the line's limits."""
+        if self.exact is not None:
+            return self.exact.best(prices, start.timetable, sweeps=1)[0]
+        best = min(self.options, key=lambda o: self.price(o, prices)[0] + prices.wait * o.played.waited.sum())
+        return replace(best.timetable, vehicle=self.price(best, prices)[1])
 
     def shifted(self, minutes: np.ndarray) -> Option:
         """The chosen timetable with its departures moved, unless that would break a rule or a limit."""
@@ -113,24 +128,25 @@ class LineOptions:
                 and option.figures.mean_wait_minutes * (1 if option.sized else SHIFT_ROOM) <= self.most_wait
             )
 
-        return [self.today, *filter(keeps_limits, self.options[1:])]
+        others = list(filter(keeps_limits, self.options[1:]))
+        return others if self.outgrown and others and not keeps_limits(self.today) else [self.today, *others]
 
     @property
     def may_shift(self) -> bool:
         """The paper's timetables stay as drawn, and today's stays whole where a change has to earn its place."""
-        return self.exact is not None and not (self.chosen is self.today and self.goal.least_gain)
+        return self.exact is not None and not (self.chosen is self.today and self.least_gain)
 
     def frontier(self, prices: Prices) -> list[Option]:
         """Today's timetable, the chosen one, and the trade-off between waiting and all else, at these other prices."""
         prices, others = self.own(prices), self.options[1:]
-        if (exact := self.exact) is not None:
+        if self.exact is not None:
 
-            def best_at(weights: np.ndarray) -> tuple[Option, np.ndarray]:
+            def weighed(weights: np.ndarray) -> tuple[Option, np.ndarray]:
                 wait = prices.wait * np.clip(weights[1] / weights[0], 1 / FRONTIER_REACH, FRONTIER_REACH)
-                option = self._add("exact", exact.best(replace(prices, wait=wait), self.chosen.timetable, sweeps=1)[0])
+                option = self._add("exact", self.best_at(replace(prices, wait=wait), self.chosen))
                 return option, np.array([self.price(option, prices)[0], prices.wait * option.played.waited.sum()])
 
-            others = [option for option, _ in frontier(best_at, 2, FRONTIER_POINTS)]
+            others = [option for option, _ in frontier(weighed, 2, FRONTIER_POINTS)]
         return list(dict.fromkeys([self.today, self.chosen, *others]))
 
     def _add(self, name: str, timetable: Timetable, *, sized: bool = False) -> Option:

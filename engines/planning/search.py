@@ -14,13 +14,15 @@ from engines.line import Timetable
 from engines.planning.bus_values import bus_values
 from engines.planning.dovetail import dovetail
 from engines.planning.fleet import Fleet, fit_fleet, least_price
+from engines.planning.forecast import FOLDS, Evidence, Flattery, flattery_of, seen_and_unseen
 from engines.planning.goal import MOST_HEADWAY_DEVIATION, Goal
 from engines.planning.leeway import leeway_of
-from engines.planning.options import WAIT_RESPONSE, LineOptions, Option
+from engines.planning.options import TODAY, WAIT_RESPONSE, LineOptions, Option
 from engines.timetable.prices import Prices
 from engines.timetable.problem import LineProblem
 from engines.timetable.replay import Figures, figures_of
 
+MANY_LINES = 40
 MISFIT_PRICE = 20  # times the cost of offering a seat, so that for `even_load` money only breaks ties
 
 
@@ -32,6 +34,7 @@ class Day:
     """
 
     lines: Sequence[LineProblem]
+    evidence: Sequence[Evidence]
     blocking: Callable[[Sequence[Timetable]], BlockingProblem]
     terminals: pd.Index
     cost_today: float
@@ -59,7 +62,10 @@ class Search:
         self.day, self.goal, self.threads = day, goal, threads
         self.lines = list(threads.map(lambda problem: LineOptions(problem, goal), day.lines))
         self.today = day.blocking([line.today for line in day.lines])
-        self.before = sum((line.today.figures for line in self.lines), day.settled_before)
+        self.before = sum((line.to_match for line in self.lines), day.settled_before)
+        self.outgrown = any(line.outgrown for line in self.lines)
+        self.cost_limit = np.inf if self.outgrown and goal.name == "save" else day.cost_today
+        self.flattery = Flattery()
         # First guesses. At its best frequency a line spends about as much on buses as its riders do on waiting.
         per_seat = max(day.cost_today, 1) / max(self.before.desired, 1)
         self.prices = Prices(wait=0.6 * max(day.cost_today, 1) / max(self.before.waited, 1), crowding=1.5 * per_seat)
@@ -74,6 +80,13 @@ class Search:
     def warm_up(self) -> None:
         """Bring the prices near their level, before any time is spent on real blocks."""
         self.redraw()
+        # A large network has lines enough to leave one fold out of each.
+        folds = 1 if len(self.lines) > MANY_LINES else FOLDS
+        tests = [(n, n + fold) for n in range(len(self.lines)) for fold in range(folds)]
+        pairs = self.threads.map(
+            lambda t: seen_and_unseen(self.lines[t[0]], self.day.evidence[t[0]], self.prices, t[1]), tests
+        )
+        self.flattery = flattery_of(list(pairs))
         self.redraw()
         fleet = self._fit(*self._dovetailed())
         # Real blocks sort trips by size better than a sketch does, so that small vehicles tempt more.
@@ -105,7 +118,7 @@ class Search:
         self.today = replace(self.today, vehicles=dearer)
 
     def sketch_blocks(self) -> BlockingProblem:
-        """Fit the chosen timetables to rough blocks, and pose the problem of the real ones, which choose the vehicles."""
+        """Fit the timetables to rough blocks, and pose the problem of the real ones, which pick the vehicles."""
         problem, sketch = self._dovetailed()
         riders = np.vstack([line.vehicle_costs(line.chosen, line.own(self.prices)) for line in self.lines])
         riders = np.pad(riders - riders.min(axis=1, keepdims=True), ((0, len(problem.trips) - len(riders)), (0, 0)))
@@ -121,7 +134,7 @@ class Search:
     def block(self, problem: BlockingProblem) -> Trial:
         fleet, prices = self._fit(problem, quick(problem)), self.prices
         options, figures = [line.chosen for line in self.lines], self._on(fleet)
-        missed = self.goal.missed(self.before, figures, self.day.cost_today, fleet.cost)
+        missed = self.goal.missed(self.before, figures, self.cost_limit, fleet.cost)
         missed = missed or ("" if fleet.lines_within_limit else "a line's crowding would pass its limit")
         timetables = [
             replace(o.timetable, vehicle=needs) for o, needs in zip(options, self._by_line(fleet.needs), strict=True)
@@ -136,13 +149,23 @@ class Search:
             np.array([line.price(option, self.prices)[0] for option in own])
             for line, own in zip(self.lines, fair, strict=True)
         ]
-        waited = [np.array([option.played.waited.sum() for option in own]) for own in fair]
+        waited = [
+            np.array(
+                [
+                    self._unflattered(option).waited - option.figures.waited + option.played.waited.sum()
+                    for option in own
+                ]
+            )
+            for own in fair
+        ]
 
         def picks(price: float) -> list[Option]:
-            totals = [others + price * minutes for others, minutes in zip(rest, waited, strict=True)]
-            for total in totals:
-                total[0] -= abs(total[0]) * self.goal.least_gain + 1e-6
-            return [own[int(total.argmin())] for own, total in zip(fair, totals, strict=True)]
+            chosen = []
+            for line, own, others, minutes in zip(self.lines, fair, rest, waited, strict=True):
+                total = others + price * minutes
+                total[0] -= (abs(total[0]) * line.least_gain + 1e-6) * (own[0] is line.today)
+                chosen.append(own[int(total.argmin())])
+            return chosen
 
         def within_limit(price: float) -> bool:
             after = self._total(picks(price))
@@ -183,8 +206,9 @@ class Search:
         return problem, result_of(problem, chains)
 
     def _fit(self, problem: BlockingProblem, blocks: BlockingResult) -> Fleet:
-        load = self._total(line.chosen for line in self.lines).load
-        allowance = self.before.crowded_share * load - self.day.settled_after.crowded
+        chosen = [line.chosen for line in self.lines]
+        planned = self._total(chosen)
+        allowance = self.before.crowded_share * planned.load - planned.crowded + sum(o.figures.crowded for o in chosen)
         return fit_fleet(self.lines, problem, blocks, self.prices, None if self.goal.name == "even_load" else allowance)
 
     def _correct(self, fleet: Fleet) -> None:
@@ -199,14 +223,17 @@ class Search:
             self.wait = wait
 
     def _on(self, fleet: Fleet) -> Figures:
-        pairs = zip(self.lines, self._by_line(fleet.assigned), strict=True)
-        return sum(
-            (figures_of(line.chosen.played, own, self.goal.period_minutes) for line, own in pairs),
-            self.day.settled_after,
+        return self._total(
+            replace(line.chosen, figures=figures_of(line.chosen.played, own, self.goal.period_minutes))
+            for line, own in zip(self.lines, self._by_line(fleet.assigned), strict=True)
         )
 
     def _total(self, options: Iterable[Option]) -> Figures:
-        return sum((option.figures for option in options), self.day.settled_after)
+        """The day's figures as they are expected on days that were not counted."""
+        return sum(map(self._unflattered, options), self.day.settled_after)
+
+    def _unflattered(self, option: Option) -> Figures:
+        return option.figures if option.name == TODAY else self.flattery.removed(option.figures)
 
     def _by_line(self, values: np.ndarray) -> list[np.ndarray]:
         return np.split(values, np.cumsum([len(line.chosen.timetable) for line in self.lines]))[:-1]

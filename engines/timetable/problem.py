@@ -1,6 +1,6 @@
 """One line's timetabling problem: its trips, its riders, the fleet, and the scheduler's rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,18 @@ class Rules:
         )
 
 
+@dataclass(frozen=True)
+class Limits:
+    """What earlier plans promised a line's riders, so that small losses cannot add up from plan to plan.
+
+    A line whose crowded share has passed `most_crowded` has outgrown its timetable, and goes back to `aim_crowded`.
+    """
+
+    most_wait: float = np.inf
+    most_crowded: float = np.inf
+    aim_crowded: float = np.inf
+
+
 @dataclass(frozen=True, eq=False)
 class LineProblem:
     """`pinned` (must run as it is), `todays_vehicle` and `allowed[trip, vehicle]` are for each of today's trips."""
@@ -53,6 +65,7 @@ class LineProblem:
     pinned: np.ndarray
     todays_vehicle: np.ndarray
     allowed: np.ndarray
+    limits: Limits = field(default_factory=Limits)
 
     @cached_property
     def today(self) -> Timetable:

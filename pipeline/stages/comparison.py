@@ -3,16 +3,18 @@
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from engines.blocking.problem import BlockingResult
 from engines.line import Timetable
-from engines.planning.forecast import PlannedLine, folds_of_days, left_out_figures
+from engines.planning.forecast import folds_of_days, left_out_figures
 from engines.planning.options import Option
 from engines.timetable.prices import Prices, trip_costs
 from engines.timetable.replay import Figures
 from gtfs_io.findings import Code, Finding
 from pipeline.stages.blocks import Blocks
+from pipeline.stages.lines import LineDay
 from pipeline.stages.timetables import CountedLine, Rebuilding
 from pipeline.stages.today import has_blocks, price_today
 
@@ -39,17 +41,13 @@ def compare(
     }
     after["lower_bound"] = None if pd.isna(bound) else round(float(bound), 2)
 
-    lines = [
-        PlannedLine(line.options, line.prices, line.sample, line.width, timetable)
+    folds = folds_of_days([line.evidence for line in final])
+    by_line = [
+        left_out_figures(line.options, line.evidence, timetable, line.flattery, folds)
         for line, timetable in final.items()
-        if line.options and line.prices
+        if line.options and line.flattery
     ]
-    folds = folds_of_days(lines)
-    with ThreadPoolExecutor(2) as threads:
-        by_fold = (
-            zip(*threads.map(lambda line: left_out_figures(line, folds), lines), strict=True) if folds else iter(())
-        )
-        totals = [[sum(side, Figures()) for side in zip(*pairs, strict=True)] for pairs in by_fold]
+    totals = [[sum(side, Figures()) for side in zip(*pairs, strict=True)] for pairs in zip(*by_line, strict=True)]
     totals = [pair for pair in totals if pair[0].load > 0]
     findings, forecast = [], None
     if len(totals) > 1:
@@ -72,12 +70,19 @@ def compare(
     }, findings
 
 
-def line_outcomes(plan: Rebuilding) -> pd.DataFrame:
-    least = plan.settings.timetable.min_counted_trips
-    reasons = [(day, f"Fewer than {least} of its trips were counted.") for day in plan.uncounted]
-    reasons += [(line.day, _kept_because(line, plan)) for line in plan.lines]
-    rows = [(day.name, day.route_id, day.direction, list(day.day_types), reason) for day, reason in reasons]
-    return pd.DataFrame(rows, columns=["line", "route_id", "direction", "day_types", "kept_because"]).set_index("line")
+def line_outcomes(plan: Rebuilding, final: dict[CountedLine, Timetable]) -> pd.DataFrame:
+    def row(day: LineDay, reason: str, *figures: object) -> tuple[object, ...]:
+        return day.name, day.route_id, day.direction, list(day.day_types), day.kind, reason, *figures
+
+    too_few = f"Fewer than {plan.settings.timetable.min_counted_trips} of its trips were counted."
+    rows = [row(day, too_few, False, *[np.nan] * 4) for day in plan.uncounted]
+    for line in plan.lines:
+        was, now = plan.figures(line, line.problem.today), plan.figures(line, final[line])
+        figures = was.mean_wait_minutes, now.mean_wait_minutes, was.crowded_share, now.crowded_share
+        rows.append(row(line.day, _kept_because(line, plan), bool(line.options and line.options.outgrown), *figures))
+    named = ["line", "route_id", "direction", "day_types", "kind", "kept_because", "outgrown"]
+    columns = [*named, "wait_before", "wait_after", "crowded_before", "crowded_after"]
+    return pd.DataFrame(rows, columns=columns).set_index("line")
 
 
 def line_options(plan: Rebuilding) -> pd.DataFrame:
@@ -113,7 +118,7 @@ def _kept_because(line: CountedLine, plan: Rebuilding) -> str:
     if line.problem.fixed.all():
         return "Its counts are too thin at every time of day."
     if line.day.day_types[0] not in plan.rebuilt_days:
-        return "No new plan for its day met the goal."
+        return "No new plan for its day did enough better than today's."
     return "No other timetable served the goal enough better."
 
 

@@ -16,7 +16,7 @@ from pipeline.stages.blocks import Blocks, build_blocks
 from pipeline.stages.comparison import compare, line_options, line_outcomes
 from pipeline.stages.demand import LineDemand
 from pipeline.stages.network import Network
-from pipeline.stages.rules import check_rules, goal_of
+from pipeline.stages.rules import check_rules
 from pipeline.stages.timetables import GOAL_NOT_MET, CountedLine, Rebuilding
 
 VEHICLES_ASSUMED = Code(
@@ -28,6 +28,11 @@ LINES_NOT_COUNTED = Code(
     "Supply more days of counts.",
 )  # fmt: skip
 
+SHIFTS_NOT_USED = Code(
+    "shifts_not_used", "info", "With shift_minutes the plan missed its goal, so it was blocked without shifts.",
+    "Nothing: rebuilt lines are already fitted to their blocks.",
+)  # fmt: skip
+
 LEAST_FINAL_SHARE = 0.25  # of the time limit, however long the rounds of choosing took
 
 
@@ -35,7 +40,8 @@ LEAST_FINAL_SHARE = 0.25  # of the time limit, however long the rounds of choosi
 class Timetables:
     """today: today's runs (see `pipeline.stages.blocks`), with `todays_vehicle` and `expected_load`.
 
-    lines: by `LineDay.name`: `route_id`, `direction`, `day_types`, `kept_because` ("" if rebuilt).
+    lines: by `LineDay.name`: `route_id`, `direction`, `day_types`, `kind`, `kept_because` ("" if rebuilt), `outgrown`,
+        and the mean `wait_` and `crowded_` share, `before` and `after`, on the counts that were fitted.
     options: the timetables weighed for each `line`. comparison: the summary's `before`, `after` and `forecast`.
     """
 
@@ -47,29 +53,48 @@ class Timetables:
 
 
 def make_plan(
-    settings: Settings, schedule: Schedule, network: Network, demand: LineDemand, capacities: pd.DataFrame
+    settings: Settings,
+    schedule: Schedule,
+    network: Network,
+    demand: LineDemand,
+    capacities: pd.DataFrame,
+    limits: pd.DataFrame | None = None,
 ) -> tuple[Timetables, Blocks]:
+    """`limits`, by `route_id`, `direction` and `kind`, has the fields of `engines.timetable.problem.Limits`."""
     check_rules(settings, schedule)
     seats = capacities.groupby("trip_id").seats.median()
-    plan = Rebuilding(settings, schedule, network, demand, seats)
+    plan = Rebuilding(settings, schedule, network, demand, seats, limits)
     for day_type in network.day_types.index if plan.lines else ():
         plan.rebuild(day_type)
 
     limit = settings.blocking.time_limit_seconds
     blocks = _blocked(plan, max(limit - plan.blocking_seconds, limit * LEAST_FINAL_SHARE))
+    if _missed(plan, blocks) and network.passes is not None:
+        plan.findings.append(
+            SHIFTS_NOT_USED.found("Shifts would have lengthened waits beyond the goal, so none is made.")
+        )
+        plan.network = replace(network, passes=None)
+        blocks = _blocked(plan, limit * LEAST_FINAL_SHARE)
     if missed := _missed(plan, blocks):
         for day_type, reason in missed.items():
-            plan.findings.append(GOAL_NOT_MET.found(f"On {day_type}, with the final blocks, {reason}."))
+            plan.findings.append(
+                GOAL_NOT_MET.found(f"On {day_type}, today's timetable stays: on the final blocks, {reason}.")
+            )
         plan.keep_today(set(missed))
         blocks = _blocked(plan, limit * LEAST_FINAL_SHARE)
 
     log.info("comparing the plan with today")
     final = final_timetables(plan, blocks, network.reference_day)
+    finals = {
+        line: timetable
+        for day_type in reversed(plan.runs)
+        for line, timetable in final_timetables(plan, blocks, day_type).items()
+    }
     today = pd.concat(plan.today.values(), ignore_index=True)
     findings = (*_assumptions(plan, today, seats), *plan.findings)
     comparison, forecast_findings = compare(plan, blocks, final)
     return Timetables(
-        today, line_outcomes(plan), line_options(plan), comparison, (*findings, *forecast_findings)
+        today, line_outcomes(plan, finals), line_options(plan), comparison, (*findings, *forecast_findings)
     ), blocks
 
 
@@ -108,12 +133,11 @@ def _blocked(plan: Rebuilding, time_limit: float) -> Blocks:
 def _missed(plan: Rebuilding, blocks: Blocks) -> dict[str, str]:
     """The day types on which rebuilt timetables miss the goal, and how."""
     missed = {}
-    for day_type in plan.rebuilt_days:
+    for day_type, search in plan.rebuilt_days.items():
         final = final_timetables(plan, blocks, day_type)
-        before = sum((plan.figures(line, line.problem.today) for line in final), Figures())
         after = sum((plan.figures(line, timetable) for line, timetable in final.items()), Figures())
         cost = blocks.result.days.cost[day_type]
-        missed[day_type] = goal_of(plan.settings).missed(before, after, plan.cost_today[day_type], cost)
+        missed[day_type] = search.goal.missed(search.before, after, search.cost_limit, cost)
     return {day_type: reason for day_type, reason in missed.items() if reason}
 
 
@@ -130,6 +154,9 @@ def _assumptions(plan: Rebuilding, today: pd.DataFrame, seats: pd.Series) -> lis
         findings.append(VEHICLES_ASSUMED.found(message))
     thin = sum(int((~line.problem.demand.counted).sum()) for line in plan.lines)
     if plan.lines and (plan.uncounted or thin):
-        message = f"For want of counts, {len(plan.uncounted):,} lines, and {thin:,} trips of others, stay as today."
+        kept = {"whole lines": len(plan.uncounted), "trips of counted lines": thin}
+        message = (
+            "For want of counts, " + " and ".join(f"{n:,} {what}" for what, n in kept.items() if n) + " stay as today."
+        )
         findings.append(LINES_NOT_COUNTED.found(message))
     return findings

@@ -8,13 +8,13 @@ import pandas as pd
 
 from engines.blocking.problem import BlockingProblem
 from engines.demand.estimate import estimate_demand
-from engines.demand.model import Sample
 from engines.line import Timetable
+from engines.planning.forecast import Evidence, Flattery
 from engines.planning.joint import Choice, choose
-from engines.planning.search import Day
 from engines.planning.options import LineOptions
+from engines.planning.search import Day, Search
 from engines.timetable.prices import Prices
-from engines.timetable.problem import LineProblem
+from engines.timetable.problem import Limits, LineProblem
 from engines.timetable.replay import Figures, figures_of, replay
 from gtfs_io.findings import Code, Finding
 from gtfs_io.schedule import Schedule
@@ -35,22 +35,28 @@ GOAL_NOT_MET = Code(
 
 @dataclass(eq=False)
 class CountedLine:
-    """A line that has enough counts. The last three are set once it has been planned."""
+    """A line that has enough counts. The last four are set once it has been planned."""
 
     day: LineDay
-    sample: Sample
-    width: float
+    evidence: Evidence
     problem: LineProblem
     timetable: Timetable | None = None
     options: LineOptions | None = None
     prices: Prices | None = None
+    flattery: Flattery | None = None
 
 
 class Rebuilding:
     """The plan as it grows. `today` and `runs` hold the runs of each day type (see `pipeline.stages.blocks`)."""
 
     def __init__(
-        self, settings: Settings, schedule: Schedule, network: Network, demand: LineDemand, seats: pd.Series
+        self,
+        settings: Settings,
+        schedule: Schedule,
+        network: Network,
+        demand: LineDemand,
+        seats: pd.Series,
+        limits: pd.DataFrame | None = None,
     ) -> None:
         self.settings, self.network = settings, network
         self.names = pd.Index([vehicle.name for vehicle in settings.fleet])
@@ -63,20 +69,18 @@ class Rebuilding:
                 continue
             width = demand.lines.smoothing_minutes[day.name]
             rules, keep = line_rules(settings, day.route_id, day.kind)
-            riders, any_vehicle = (
-                estimate_demand(day.line, sample, width),
-                np.ones((len(day.line), len(self.names)), bool),
-            )
+            key = day.route_id, day.direction, day.kind
             problem = LineProblem(
                 day.line,
-                riders,
+                estimate_demand(day.line, sample, width),
                 settings.fleet,
                 rules,
                 pinned_on(day, pinned, keep),
-                np.zeros(len(day.line), int),
-                any_vehicle,
+                todays_vehicle=np.zeros(len(day.line), int),  # known once the loads are
+                allowed=np.tile(network.allowed.loc[day.route_id].to_numpy(bool), (len(day.line), 1)),
+                limits=Limits(**limits.loc[key]) if limits is not None and key in limits.index else Limits(),
             )
-            self.lines.append(CountedLine(day, sample, width, problem))
+            self.lines.append(CountedLine(day, Evidence(sample, width), problem))
 
         today = todays_runs(schedule, network, settings.fleet, self._todays_loads(), seats)
         self.today = {str(day_type): runs for day_type, runs in today.groupby("day_type", sort=False)}
@@ -85,8 +89,7 @@ class Rebuilding:
             own = vehicle[line.day.day_types[0]][line.day.trip_ids]
             line.problem = replace(line.problem, todays_vehicle=self.names.get_indexer(own))
         self.runs = dict(self.today)
-        self.cost_today: dict[str, float] = {}
-        self.rebuilt_days: list[str] = []
+        self.rebuilt_days: dict[str, Search] = {}
         self.findings: list[Finding] = []
         self.blocking_seconds = 0.0
 
@@ -112,10 +115,18 @@ class Rebuilding:
         if not free:
             self.runs[day_type] = runs_with([])
             return
-        cost = self.cost_today[day_type] = price_today(self.settings, self.network, today).days.cost.iloc[0]
+        cost = price_today(self.settings, self.network, today).days.cost.iloc[0]
         before = sum((self.figures(line, line.problem.today) for line in settled), Figures())
         after = sum((self.figures(line, line.timetable or line.problem.today) for line in settled), Figures())
-        day = Day([line.problem for line in free], blocking, self.network.places.index, cost, before, after)
+        day = Day(
+            [line.problem for line in free],
+            [line.evidence for line in free],
+            blocking,
+            self.network.places.index,
+            cost,
+            before,
+            after,
+        )
         choice = choose(day, goal_of(self.settings), lambda news: log.info("%s, %s", day_type, news))
         self._adopt(day_type, free, choice, runs_with(choice.timetables))
 
@@ -128,22 +139,22 @@ class Rebuilding:
                 line.timetable, line.options.chosen = line.problem.today, line.options.today
         for day_type in day_types:
             self.rebuild(day_type)
-        self.rebuilt_days = [day_type for day_type in self.rebuilt_days if day_type not in day_types]
+            self.rebuilt_days.pop(day_type, None)
 
     def figures(self, line: CountedLine, timetable: Timetable) -> Figures:
         return figures_of(replay(line.problem, timetable), timetable.vehicle, self.settings.timetable.period_minutes)
 
     def _adopt(self, day_type: str, lines: list[CountedLine], choice: Choice, runs: pd.DataFrame) -> None:
         self.blocking_seconds += choice.blocking_seconds
-        for line, timetable, options in zip(lines, choice.timetables, choice.lines, strict=True):
+        for line, timetable, options in zip(lines, choice.timetables, choice.search.lines, strict=True):
             line.timetable, line.options, line.prices = timetable, options, choice.prices
-        if choice.block is None:
-            reason = f": {choice.missed}" if choice.missed else ""
+            line.flattery = choice.search.flattery
+        if choice.missed:
             self.findings.append(
-                GOAL_NOT_MET.found(f"On {day_type}, no new timetable did better than today's{reason}.")
+                GOAL_NOT_MET.found(f"On {day_type}, today's timetable stays: in the last plan tried, {choice.missed}.")
             )
-        else:
-            self.rebuilt_days.append(day_type)
+        if choice.block is not None:
+            self.rebuilt_days[day_type] = choice.search
             runs["block_id"] = [f"{day_type} {block}" for block in choice.block]
             if self.settings.goal == "even_load":  # a larger bus would undo the fit
                 runs["largest_vehicle"] = runs.vehicle.where(runs.line.notna(), runs.largest_vehicle)
