@@ -7,10 +7,13 @@ from gtfs_io.counts.network import Network
 from gtfs_io.ids import look_up
 
 _SIZES = ["seats", "standing"]
+_TYPES = {"trip_id": "str", "seats": np.int64, "standing": float}
 
 
 def trip_capacities(listed: pd.DataFrame, counted: pd.DataFrame | None, network: Network) -> pd.DataFrame:
     """Each trip's usual vehicle: as counted, else as listed for the trip, else as listed for all trips."""
+    if listed.empty and (counted is None or counted.seats.isna().all()):
+        return pd.DataFrame(columns=list(_TYPES)).astype(_TYPES)
     trips = network.trips[["trip_id", "feed_trip_id"]]
     ids = trips.feed_trip_id
     for_trips = listed[listed.trip != ""]
@@ -24,9 +27,7 @@ def trip_capacities(listed: pd.DataFrame, counted: pd.DataFrame | None, network:
         seen = sizes.assign(trip_id=network.column("trip_id", counted.scheduled.to_numpy()))
         sources.insert(0, seen[(counted.scheduled >= 0) & (seen.seats > 0)])
     known = pd.concat([_commonest(source) for source in sources]).drop_duplicates("trip_id")
-    return known.astype({"trip_id": "str", "seats": np.int64, "standing": float}).sort_values(
-        "trip_id", ignore_index=True
-    )
+    return known.astype(_TYPES).sort_values("trip_id", ignore_index=True)
 
 
 def _commonest(sizes: pd.DataFrame) -> pd.DataFrame:
