@@ -161,9 +161,7 @@ def _study(tables: Tables, line: LineContent, todays_ids: pd.Index, hops: set[tu
 
 def _fleet(tables: Tables) -> Json:
     """The bounds are those of the timetable as published, after any shifts."""
-    content = tables.content
-    ids = content.moves.loc[content.moves["day_type"] == tables.reference_day, "trip_id"]
-    trips = tables.trips[tables.trips.index.isin(ids)].reset_index()
+    content, trips = tables.content, tables.reference_trips
     trips = trips[["trip_id", "from", "to", "departure", "arrival", "km", "vehicle"]].assign(
         layover=(trips["layover_minutes"] * 60).round()
     )

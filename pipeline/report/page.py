@@ -51,6 +51,8 @@ def render_page(tables: Tables) -> str:
         fleet=summary.fleet(tables),
         gains=gains.to_dict("records"),
         losses=losses.to_dict("records"),
+        fullest=summary.fullest_trips(tables).to_dict("records"),
+        well_above=summary.WELL_ABOVE,
         days=tables.days.to_dict("records"),
         assumptions=content.assumptions,
         counts=content.summary["counts"],
@@ -73,17 +75,19 @@ def _script_safe(data: object) -> Markup:
 
 
 def _coverage(tables: Tables) -> pd.DataFrame:
-    """For each route: its counts, and the share of today's trips whose load is known."""
+    """For each route: its counts, and for each kind of day the share of today's trips whose load is known."""
     content = tables.content
     if content.coverage is None:
         return pd.DataFrame()
-    trips = content.todays_trips.merge(content.schedule.trips[["trip_id", "route_id"]])
-    known = trips["expected_load"].notna()
-    routes = tables.routes[["name", "long_name"]].join(known.groupby(trips["route_id"]).agg(trips="size", known="mean"))
+    trips = content.todays_trips.merge(content.schedule.trips[["trip_id", "route_id", "service_id"]])
+    routes = tables.routes[["name", "long_name"]]
+    for kind, days in tables.days.groupby("kind"):
+        own = trips[trips["service_id"].isin(days["services"].explode().unique())]
+        routes[kind] = own["expected_load"].notna().groupby(own["route_id"]).mean()
     unknown = content.coverage.index.difference(routes.index)
     routes = routes.reindex([*routes.index, *unknown]).join(content.coverage)
     routes["name"] = routes["name"].fillna(routes.index.to_series())
-    return routes.fillna({"long_name": "(not a planned route)", "reasons": ""}).fillna(0)
+    return routes.fillna({"long_name": "(not a planned route)", "reasons": "", "counted": 0, "matched": 0, "used": 0})
 
 
 def _by_code(tables: Tables) -> list[list[Finding]]:

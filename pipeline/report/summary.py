@@ -7,12 +7,14 @@ from typing import Literal
 
 import pandas as pd
 
-from pipeline.report.tables import Tables
+from gtfs_io.times import clock
+from pipeline.report.tables import LINE, Tables
 
 Unit = Literal["count", "minutes", "share"]
 
 LEAST_SHARE = 0.0005  # a smaller one would print as 0.0%
 LINES_SHOWN = 6
+WELL_ABOVE = 1.25  # times the desired load
 NOTICEABLE_WAIT = 0.1  # minutes
 MEASURES: dict[str, tuple[str, Unit, str]] = {
     "cost": ("Cost for the day", "count", "Buses, distance and driving time, at the rates in the settings"),
@@ -126,11 +128,22 @@ def account(tables: Tables) -> list[str]:
         words.append(f"{day}, {f'against {buses.before:,}' if buses.difference else 'as it has'} today.")
     else:
         words.append(f"{day}, against {trips.show(trips.before)} on {buses.show(buses.before)} today.")
-    if (bound := summary["after"].get("lower_bound")) and cost.after:
+    if (bound := summary["after"].get("lower_bound")) and cost.after is not None:
         gap = max(cost.after / bound - 1, 0)
         proved = "the cheapest" if gap < 1e-6 else f"within {ceil(gap * 1e4) / 1e4:.2%} of the cheapest"
         words.append(f"The blocks are proved to be {proved} possible for these trips (lower bound: {bound:,.0f}).")
+    else:
+        words.append("No lower bound on the cost of the blocks was proved.")
     return words
+
+
+def fullest_trips(tables: Tables) -> pd.DataFrame:
+    """The reference day's trips that are expected well above their bus's desired load, the fullest first."""
+    desired = {vehicle.name: vehicle.desired_load for vehicle in tables.content.problem.vehicles}
+    trips = tables.reference_trips.join(tables.lines, on=LINE)
+    trips = trips.assign(desired=trips["assigned_vehicle"].map(desired), leaves=trips["departure"].map(clock))
+    trips["fullness"] = trips["expected_load"] / trips["desired"]
+    return trips[trips["fullness"] > WELL_ABOVE].sort_values("fullness", ascending=False, kind="stable")
 
 
 def forecast_basis(tables: Tables) -> str:

@@ -87,6 +87,12 @@ class Tables:
         return trips.set_index("trip_id").sort_values("departure", kind="stable")
 
     @cached_property
+    def reference_trips(self) -> pd.DataFrame:
+        moves = self.content.moves
+        ids = moves.loc[(moves["day_type"] == self.reference_day) & (moves["kind"] == "trip"), "trip_id"]
+        return self.trips.loc[ids].reset_index()
+
+    @cached_property
     def _numbered(self) -> pd.DataFrame:
         moves = self.content.moves.reset_index(drop=True)
         marks = pd.util.hash_pandas_object(moves[MOVE], index=False)

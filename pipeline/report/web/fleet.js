@@ -26,7 +26,7 @@ function fleetView(section) {
     html("p", { class: "kicker" }, `${day.label}: ${day.when}`),
     html("h1", {}, fleet === floor
       ? `The plan uses ${buses(fleet)}, and this timetable cannot be run with fewer.`
-      : `The plan uses ${buses(fleet)}.${fleet > floor ? ` The fewest that could run this timetable is ${number(floor)}.` : ""}`),
+      : `The plan uses ${buses(fleet)}${fleet > floor ? `; the fewest possible is ${number(floor)}` : ""}.`),
     fleet > floor && html("p", { class: "lead" },
       "The plan seeks the least cost, not the fewest buses: one more small bus can be cheaper than long deadheads, or than a large bus on light trips. Rules, such as which routes may share a bus, can add buses too."),
     ladder(data, fleet),

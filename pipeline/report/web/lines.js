@@ -80,6 +80,7 @@ function oneLine(line, day) {
     pair && html("div", { class: "tiles" }, Object.entries(MEASURES).map(([name, measure]) =>
       html("div", { class: "tile" }, html("span", {}, measure.title), html("strong", {}, measure.show(pair[1][name])),
         html("span", { class: "quiet" }, `today ${measure.show(pair[0][name])}`)))),
+    pair && html("p", { class: "caption" }, html("small", {}, "These are estimates from all the counts, made when the timetable was chosen. The charts show the buses that the final blocks assign.")),
     profile?.stops.length > 0 && [
       topic("Where and when people ride", [
         "Riders carried from each stop to the next. Darker is busier, and a red dot marks each period's max load point. ",
@@ -91,7 +92,7 @@ function oneLine(line, day) {
       legend([...vehicleLegend(), ["desired", "desired load"]]),
       html("div", { class: "halves" }, tripLoads("Today", today, all), tripLoads("Plan", planned, all))),
     options?.name.length > 1 && topic("The timetables that were weighed",
-      "Each dot is a timetable; lower and further left is better. The line is the Pareto frontier of the two measures shown. The choice weighs all of them, for the whole network, so it need not lie on either line. A line's figures are estimates made before the final blocks, from all the counts.",
+      "Each dot is a timetable; lower and further left is better. The line is the Pareto frontier of the two measures shown. The choice weighs all of them, for the whole network, so it need not lie on either line.",
       html("div", { class: "halves" }, frontier(rowsOf(options), "cost", "mean_wait_minutes"), frontier(rowsOf(options), "headway_deviation", "load_discrepancy"))),
     timetables(today, planned, day),
   ];
@@ -134,5 +135,5 @@ function timetables(today, planned, day) {
   grid.className = "timetable";
   return topic("Departures", ["Minutes past the hour at the first stop, in the colour of the bus. ", html("span", { class: "on-screen" }, "Click one of the plan's to see its block.")],
     legend(vehicleLegend()), grid,
-    html("p", { class: "caption" }, patterns.map((pattern) => html("small", {}, `${letter(pattern) || "Unmarked"}: ${lineData().patterns[pattern]}`))));
+    html("p", { class: "caption" }, patterns.map((pattern) => html("small", {}, patterns.length > 1 && `${letter(pattern) || "No letter"}: `, lineData().patterns[pattern]))));
 }
