@@ -1,159 +1,205 @@
-"""The stages as Dagster assets. The command line and the scheduler materialise this same graph."""
+"""The stages as Dagster assets. The command line, the schedule and the sensor all materialise this graph."""
 
+import inspect
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
+from typing import Any
 
 import dagster as dg
 
-from gtfs_io.counts import Counts, load_counts
-from gtfs_io.feed import Feed, read_feed
+from gtfs_io.feed import Feed
 from gtfs_io.rewrite import NewFeed
 from gtfs_io.schedule import Schedule, read_schedule
 from pipeline import gates
+from pipeline.inputs import Inputs
+from pipeline.loop.counts import Observed, observed_counts
 from pipeline.progress import log
-from pipeline.publishing import publish
-from pipeline.settings import Settings
-from pipeline.settings.load import required
+from pipeline.releases.records import RECORD, Record
+from pipeline.releases.shelf import FEED
+from pipeline.session import Session
 from pipeline.stages.blocks import Blocks
 from pipeline.stages.demand import LineDemand, find_demand
 from pipeline.stages.draft import Draft, write_draft
 from pipeline.stages.network import Network, derive_network
-from pipeline.stages.observations import observe
 from pipeline.stages.plan import Timetables, make_plan
 from pipeline.stages.tables import write_plan
 
-RunSettings = dg.ResourceParam[Settings]
+Run = dg.ResourceParam[Session]
 
 
-@dg.asset(group_name="inputs")
-def feed(settings: RunSettings) -> dg.Output[Feed]:
-    """The agency's GTFS feed, byte for byte."""
-    log.info("reading the feed")
-    read = read_feed(required(settings, "gtfs"))
-    return dg.Output(read, metadata={"source": settings.gtfs, "files": len(read.files)})
+@dg.asset(group_name="reading", output_required=False)
+def inputs(context: dg.AssetExecutionContext, session: Run) -> Iterator[dg.Output[Inputs]]:
+    """The feed, the counts and the settings, fetched and hashed. An unattended run stops here if none has changed."""
+    if session.unattended and (earlier := session.earlier_outcome()):
+        session.require_passed(earlier[1])
+        context.log.info("Nothing has changed since %s, so there is nothing to do.", earlier[1].id)
+        return
+    settings, found = session.settings, session.inputs
+    about = {
+        "feed": settings.gtfs,
+        "counts": ", ".join(settings.apc) or "none",
+        "count_files": sum(map(len, found.hashes["apc"])),
+        "goal": settings.goal,
+        "effective_date": str(settings.effective_date or "the whole calendar"),
+        "started_by": "the schedule or the sensor" if session.unattended else "a person",
+    }
+    yield dg.Output(found, metadata=about)
 
 
-@dg.asset(group_name="inputs")
-def schedule(settings: RunSettings, feed: Feed) -> dg.Output[Schedule]:
+@dg.asset(group_name="reading", deps=[inputs])
+def feed(session: Run) -> dg.Output[Feed]:
+    """The GTFS feed to plan from: the agency's own or, in an unattended run, the one last published."""
+    baseline = session.baseline
+    origin = f"release {baseline.follows.id}" if baseline.follows else "the agency's feed"
+    return dg.Output(baseline.feed, metadata={"planned_from": origin, "files": len(baseline.feed.files)})
+
+
+@dg.asset(group_name="reading")
+def schedule(session: Run, feed: Feed) -> dg.Output[Schedule]:
     """Today's bus trips, their stop patterns and their day types."""
-    today = read_schedule(feed, settings.route_types)
+    today = read_schedule(feed, session.settings.route_types)
+    today = replace(today, findings=(*session.baseline.findings, *today.findings))
     sizes = {"trips": len(today.trips), "routes": today.trips.route_id.nunique(), "day_types": len(today.day_types)}
     return dg.Output(today, metadata=sizes)
 
 
-@dg.asset(group_name="inputs")
-def network(settings: RunSettings, feed: Feed, schedule: Schedule) -> dg.Output[Network]:
+@dg.asset(group_name="reading")
+def network(session: Run, feed: Feed, schedule: Schedule) -> dg.Output[Network]:
     """Terminals, deadheads, layovers and today's blocks."""
     log.info("finding terminals and deadheads for %s trips", f"{len(schedule.trips):,}")
-    derived = derive_network(settings, feed, schedule)
+    derived = replace(derive_network(session.settings, feed, schedule), steady=session.baseline.steady)
     return dg.Output(derived, metadata={"terminals": len(derived.places), "reference_date": derived.reference_date})
 
 
-@dg.asset(group_name="inputs")
-def counts(settings: RunSettings, feed: Feed, schedule: Schedule) -> dg.Output[Counts]:
-    """Passenger counts, matched to trips and cleaned, with a ledger of every counted trip."""
+@dg.asset(group_name="reading")
+def counts(session: Run, schedule: Schedule) -> dg.Output[Observed]:
+    """Passenger counts, matched to the feed that was in force on their date and cleaned."""
     log.info("reading the counts")
-    cleaned = load_counts([Path(place) for place in settings.apc], feed, schedule, settings.counts.options())
-    return dg.Output(
-        cleaned, metadata={"trips_counted": len(cleaned.ledger), "trips_used": int(cleaned.ledger.used.sum())}
-    )
+    found = observed_counts(session, schedule)
+    ledger = found.counts.ledger
+    dates = sorted(set(ledger.service_date) - {""})
+    about = {"trips_counted": len(ledger), "trips_used": int(ledger.used.sum())}
+    return dg.Output(found, metadata={**about, "dates": f"{dates[0]} to {dates[-1]}" if dates else "none"})
 
 
 @dg.asset(group_name="planning")
-def demand(settings: RunSettings, schedule: Schedule, network: Network, counts: Counts) -> dg.Output[LineDemand]:
+def demand(session: Run, schedule: Schedule, network: Network, counts: Observed) -> dg.Output[LineDemand]:
     """Each line's load profile, max load points and cumulative load curve."""
-    log.info("estimating demand from %s counted trips", f"{int(counts.ledger.used.sum()):,}")
-    found = find_demand(settings, schedule, network, observe(schedule, counts.loads))
+    log.info("estimating demand from %s counted trips", f"{int(counts.counts.ledger.used.sum()):,}")
+    found = find_demand(session.settings, schedule, network, counts.observations)
     return dg.Output(found, metadata={"lines_with_enough_counts": len(found.lines)})
 
 
 @dg.multi_asset(
     group_name="planning",
     outs={
-        "timetables": dg.AssetOut(description="What became of each line, and the plan's figures against today's."),
+        "timetables": dg.AssetOut(description="Each line's new timetable, or the reason why it keeps today's."),
         "blocks": dg.AssetOut(description="The planned trips, chained into vehicle blocks on every day type."),
     },
 )
 def plan(
-    settings: RunSettings, schedule: Schedule, network: Network, counts: Counts, demand: LineDemand
+    session: Run, schedule: Schedule, network: Network, counts: Observed, demand: LineDemand
 ) -> tuple[dg.Output[Timetables], dg.Output[Blocks]]:
     """Timetables and blocks are chosen together."""
-    timetables, blocks = make_plan(settings, schedule, network, demand, counts.capacities)
-    rebuilt, after = int(timetables.lines.kept_because.eq("").sum()), timetables.comparison["after"]
+    seats, limits = counts.counts.capacities, session.baseline.limits()
+    timetables, blocks = make_plan(session.settings, schedule, network, demand, seats, limits)
+    rebuilt = int(timetables.lines.kept_because.eq("").sum())
+    lines = {"lines_rebuilt": rebuilt, "lines_kept": len(timetables.lines) - rebuilt}
     return (
-        dg.Output(timetables, metadata={"lines_rebuilt": rebuilt, "lines_kept": len(timetables.lines) - rebuilt}),
-        dg.Output(blocks, metadata={name: after[name] for name in ("trips", "buses", "cost", "lower_bound")}),
+        dg.Output(timetables, metadata=lines | _figures(timetables, "trips", "mean_wait_minutes", "crowded_share")),
+        dg.Output(blocks, metadata=_figures(timetables, "buses", "cost", "deadhead_km")),
     )
 
 
+def _figures(timetables: Timetables, *names: str) -> dict[str, Any]:
+    sides = timetables.comparison
+    figures = {f"{name}_{side}": sides[side][name] for name in names for side in ("before", "after")}
+    return {name: value for name, value in figures.items() if value is not None}
+
+
 @dg.asset(group_name="publishing")
-def new_feed(settings: RunSettings, feed: Feed, schedule: Schedule, blocks: Blocks) -> dg.Output[NewFeed]:
+def new_feed(session: Run, feed: Feed, schedule: Schedule, blocks: Blocks) -> dg.Output[NewFeed]:
     """The feed with the new trips and blocks written into it."""
     log.info("writing the new feed")
-    written = write_plan(settings, feed, schedule, blocks)
+    written = write_plan(session.settings, feed, schedule, blocks)
     statuses = written.runs.drop_duplicates("trip_id").status.value_counts()
     return dg.Output(written, metadata={f"trips_{status}": int(trips) for status, trips in statuses.items()})
 
 
 @dg.asset(group_name="publishing")
 def draft(
-    settings: RunSettings,
+    session: Run,
     schedule: Schedule,
     network: Network,
-    counts: Counts,
+    counts: Observed,
     demand: LineDemand,
     timetables: Timetables,
     blocks: Blocks,
     new_feed: NewFeed,
 ) -> dg.Output[Draft]:
-    """Every file of the release, before it is checked."""
+    """Every file of the release: the feed, the report, the workbook and the tables."""
     log.info("writing the reports")
-    written = write_draft(settings, schedule, network, counts, demand, timetables, blocks, new_feed)
-    return dg.Output(
-        written, metadata={"files": ", ".join(written.files), "findings": len(written.summary["findings"])}
-    )
-
-
-_CHECKED_AGAINST = ["schedule", "network", "blocks", "new_feed"]
-_CHECKS = {
-    "no_new_validator_error": "The GTFS validator finds no kind of error that the input feed did not have.",
-    "blocks_drivable": "On every date, each trip is in one block that a large enough bus can drive.",
-    "nobody_stranded": "No stop loses its first or last bus, or gets a gap beyond the policy headway and today's.",
-}
-
-
-@dg.multi_asset_check(
-    specs=[
-        dg.AssetCheckSpec(name, asset="draft", description=text, additional_deps=_CHECKED_AGAINST, blocking=True)
-        for name, text in _CHECKS.items()
-    ],
-    ins={name: dg.AssetIn(name) for name in ("draft", *_CHECKED_AGAINST)},
-)
-def draft_checks(
-    settings: RunSettings, draft: Draft, schedule: Schedule, network: Network, blocks: Blocks, new_feed: NewFeed
-) -> Iterator[dg.AssetCheckResult]:
-    log.info("checking the new feed")
-    published = read_schedule(new_feed.feed, settings.route_types)
-    results = (
-        gates.new_validator_errors(network, draft),
-        gates.undrivable_blocks(settings, schedule, blocks, new_feed, published),
-        gates.stranded_riders(settings, schedule, published),
-    )
-    for name, faults in zip(_CHECKS, results, strict=True):
-        description = " ".join(faults[:5]) or _CHECKS[name]
-        yield dg.AssetCheckResult(
-            check_name=name, passed=not faults, description=description, metadata={"faults": len(faults)}
-        )
+    written = write_draft(session.settings, schedule, network, counts.counts, demand, timetables, blocks, new_feed)
+    listed = "\n".join(f"{finding['severity']}: {finding['message']}" for finding in written.summary["findings"])
+    # Findings quote users' text, so they are shown as code and not as Markdown.
+    findings = dg.MetadataValue.md("".join(f"    {line}\n" for line in listed.splitlines()))
+    return dg.Output(written, metadata={"files": ", ".join(written.files), "findings": findings})
 
 
 @dg.asset(group_name="publishing")
-def release(settings: RunSettings, draft: Draft) -> dg.Output[str]:
-    """The published feed, and the folder that holds its reports."""
-    out = Path(required(settings, "out"))
-    name = publish(draft, out)
-    return dg.Output(
-        name, metadata={"release": name, "report": dg.MetadataValue.path(out / "releases" / name / "report.html")}
-    )
+def checked_draft(
+    session: Run,
+    schedule: Schedule,
+    network: Network,
+    counts: Observed,
+    timetables: Timetables,
+    blocks: Blocks,
+    new_feed: NewFeed,
+    draft: Draft,
+) -> dg.Output[Draft]:
+    """The draft with each gate's verdict. If one fails, the draft is kept to inspect, and nothing is published."""
+    log.info("checking the new feed")
+    evidence = gates.Evidence(session, schedule, network, counts.counts.ledger, blocks, new_feed, draft.files[FEED])
+    record = session.record(draft.files, gates.judge(evidence), session.baseline.standards_after(timetables.lines))
+    about = {"gates_failed": ", ".join(record.failed) or "none"}
+    if record.failed:
+        session.hold(record, draft.files)
+        about["draft"] = session.shelf.folder.place(f"drafts/{record.id}")
+    return dg.Output(Draft({**draft.files, RECORD: record.encoded()}), metadata=about)
 
 
-ASSETS = [feed, schedule, network, counts, demand, plan, new_feed, draft, release]
+@dg.asset(group_name="publishing")
+def release(session: Run, checked_draft: Draft) -> dg.Output[str]:
+    """The published feed and its reports; or, where approval is set, a draft that waits for `evenload publish`."""
+    files = dict(checked_draft.files)
+    kind, record = session.release(Record.model_validate_json(files.pop(RECORD)), files)
+    place = session.shelf.folder.place
+    about = {
+        "release": record.id,
+        "state": "published" if kind == "releases" else "waits for approval",
+        "feed": dg.MetadataValue.path(place(FEED if kind == "releases" else f"drafts/{record.id}/{FEED}")),
+        "report": dg.MetadataValue.path(place(f"{kind}/{record.id}/report.html")),
+    }
+    return dg.Output(record.id, metadata=about)
+
+
+ASSETS = [inputs, feed, schedule, network, counts, demand, plan, new_feed, draft, checked_draft, release]
+
+
+def gate_checks(agencies: dg.PartitionsDefinition | None) -> dg.AssetChecksDefinition:
+    """The verdicts, as blocking checks. They are reached in an asset, so that no run can publish without them."""
+    specs = [
+        dg.AssetCheckSpec(
+            gate.__name__, asset=checked_draft, description=inspect.getdoc(gate), blocking=True, partitions_def=agencies
+        )
+        for gate in (*gates.ALWAYS, *gates.UNATTENDED)
+    ]
+
+    @dg.multi_asset_check(specs=specs, name="gates", can_subset=True, ins={"checked": dg.AssetIn(checked_draft.key)})
+    def verdicts(context: dg.AssetCheckExecutionContext, checked: Draft) -> Iterator[dg.AssetCheckResult]:
+        wanted = {key.name for key in context.selected_asset_check_keys}
+        for name, verdict in Record.model_validate_json(checked.files[RECORD]).checks.items():
+            if name in wanted:
+                yield dg.AssetCheckResult(check_name=name, passed=verdict.passed, description=verdict.explanation)
+
+    return verdicts

@@ -4,10 +4,9 @@ import sys
 
 import typer
 
-from engines.blocking.problem import NoFeasiblePlan
 from gtfs_io.findings import InputError
-from pipeline.commands import check, init, run, solve
-from pipeline.errors import CheckFailed
+from pipeline.commands import check, init, releases, run, solve
+from pipeline.errors import FORESEEN, explain
 
 app = typer.Typer(
     help="Bus timetables and vehicle blocks from a GTFS feed and passenger counts.",
@@ -16,18 +15,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.run, run.demo, check.check, init.init, solve.solve):
+_PLANNING = run.run, run.demo, check.check, init.init, solve.solve
+for command in (*_PLANNING, releases.releases, releases.diff, releases.publish, releases.rollback):
     app.command()(command)
 
 
 def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="evenload")
-    except InputError as error:
-        for finding in error.findings:
-            typer.echo(f"{finding.severity} [{finding.code}] {finding}", err=True)
-        sys.exit(2)
-    except NoFeasiblePlan as error:
-        sys.exit(f"No feasible plan: {error}")
-    except (CheckFailed, OSError) as error:
-        sys.exit(f"error: {error}")
+    except FORESEEN as error:
+        typer.echo(explain(error), err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,41 +1,22 @@
-"""What Dagster loads. The settings file is named by the environment variable EVENLOAD_CONFIG."""
+"""What Dagster loads. EVENLOAD_CONFIG names a settings file, or a folder of them: one partition for each."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import dagster as dg
 
-from pipeline import store
-from pipeline.assets import ASSETS, draft_checks
-from pipeline.settings import Settings
-from pipeline.settings.load import load_settings, required
+from pipeline.orchestration.job import build_definitions
+from pipeline.orchestration.sessions import session_resource
+from pipeline.orchestration.triggers import Agency, schedule_of, sensor_of
 
 
-class _StageFolders(dg.IOManager):
-    def __init__(self, settings: Settings) -> None:
-        self.folder = Path(required(settings, "out"), "work")
-
-    def handle_output(self, context: dg.OutputContext, obj: object) -> None:
-        store.save(obj, self.folder.joinpath(*context.asset_key.path))
-
-    def load_input(self, context: dg.InputContext) -> Any:
-        return store.load(self.folder.joinpath(*context.asset_key.path))
+def definitions_for(config: Path | None) -> dg.Definitions:
+    agencies, partitions = [Agency(config)], None
+    if config and config.is_dir():
+        agencies = [Agency(file, file.stem) for file in sorted(config.glob("[!.]*.toml"))]
+        partitions = dg.StaticPartitionsDefinition([str(agency.partition) for agency in agencies])
+    schedules = list(filter(None, map(schedule_of, agencies)))
+    return build_definitions(session_resource(config), partitions, schedules, list(map(sensor_of, agencies)))
 
 
-def build_definitions(settings: Callable[[], Settings]) -> dg.Definitions:
-    """Settings are read when a run starts, so a change to the file needs no restart."""
-    return dg.Definitions(
-        assets=ASSETS,
-        asset_checks=[draft_checks],
-        jobs=[dg.define_asset_job("regenerate", description="Plan, check and publish a feed.")],
-        resources={
-            "settings": dg.ResourceDefinition(lambda _: settings()),
-            "io_manager": dg.IOManagerDefinition(lambda _: _StageFolders(settings())),
-        },
-        executor=dg.in_process_executor,
-    )
-
-
-defs = build_definitions(lambda: load_settings(os.environ.get("EVENLOAD_CONFIG")))
+defs = definitions_for(Path(named).absolute() if (named := os.environ.get("EVENLOAD_CONFIG")) else None)

@@ -1,5 +1,6 @@
 """Reads the inputs as a run would, but carries on past each problem as far as it can."""
 
+import tempfile
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,8 @@ from gtfs_io.feed import read_feed
 from gtfs_io.findings import Finding
 from gtfs_io.problems import Problems
 from gtfs_io.schedule import read_schedule
+from pipeline.inputs import local_feed
+from pipeline.places.copies import local_path
 from pipeline.settings.load import load_settings, required, sound_settings
 from pipeline.stages.network import derive_network
 from pipeline.stages.rules import check_rules
@@ -16,6 +19,13 @@ from pipeline.stages.rules import check_rules
 
 def inspect_inputs(config: Path | None, **flags: object) -> tuple[list[Finding], pd.DataFrame | None]:
     """Every finding, and the counts' match rates by route if they could be matched."""
+    with tempfile.TemporaryDirectory() as downloads:
+        return _inspected(config, flags, Path(downloads))
+
+
+def _inspected(
+    config: Path | None, flags: dict[str, object], downloads: Path
+) -> tuple[list[Finding], pd.DataFrame | None]:
     problems = Problems()
     settings = feed = schedule = records = rates = None
     with problems.noted():
@@ -23,15 +33,14 @@ def inspect_inputs(config: Path | None, **flags: object) -> tuple[list[Finding],
     settings = settings or sound_settings(config, **flags)
     if settings.gtfs or not problems.findings:
         with problems.noted():
-            feed = read_feed(required(settings, "gtfs"))
+            feed = read_feed(local_feed(required(settings, "gtfs"), downloads))
             schedule = read_schedule(feed, settings.route_types)
             problems.findings += schedule.findings
 
     options = settings.counts.options()
     with problems.noted():
-        records = read_counts(
-            settings.apc, schedule.timezone if schedule else "UTC", options, feed.files if feed else {}
-        )
+        paths = [local_path(place, downloads) for place in settings.apc]
+        records = read_counts(paths, schedule.timezone if schedule else "UTC", options, feed.files if feed else {})
         problems.findings += records.findings
     if feed and schedule:
         with problems.noted():

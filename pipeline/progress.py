@@ -1,5 +1,19 @@
 """What a run is doing now. The command line shows it; Dagster keeps it in the run's log."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 log = logging.getLogger("evenload")
+
+
+@contextmanager
+def shown_by(handler: logging.Handler) -> Iterator[None]:
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

@@ -11,18 +11,33 @@ import numpy as np
 import pandas as pd
 
 FORMAT = 1
+_INDEX = "contents.json"
 _PACKAGES = ("engines", "gtfs_io", "pipeline")
 
 
-def save(value: object, folder: Path) -> None:
+def save(value: object, folder: Path, basis: str = "") -> None:
+    """`basis` says what the value was made from. The index is the first file to go and the last to come."""
+    (folder / _INDEX).unlink(missing_ok=True)
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
-    contents = _encoded(value, folder, "")
-    (folder / "contents.json").write_text(json.dumps({"format": FORMAT, "contents": contents}), encoding="utf-8")
+    index = {"format": FORMAT, "basis": basis, "contents": _encoded(value, folder, "")}
+    (folder / _INDEX).write_text(json.dumps(index), encoding="utf-8")
+
+
+def is_saved(folder: Path, basis: str = "") -> bool:
+    try:
+        index = _index(folder)
+    except (OSError, ValueError):
+        return False
+    return (index["format"], index.get("basis")) == (FORMAT, basis)
 
 
 def load(folder: Path) -> Any:
-    return _decoded(json.loads((folder / "contents.json").read_text(encoding="utf-8"))["contents"], folder)
+    return _decoded(_index(folder)["contents"], folder)
+
+
+def _index(folder: Path) -> dict[str, Any]:
+    return json.loads((folder / _INDEX).read_text(encoding="utf-8"))
 
 
 def _encoded(value: Any, folder: Path, name: str) -> Any:

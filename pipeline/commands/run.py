@@ -11,9 +11,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pipeline.progress import log
+from pipeline.progress import shown_by
 
-Gtfs = Annotated[str | None, typer.Option(metavar="FEED", help="The GTFS feed: a zip or a folder.")]
+Gtfs = Annotated[str | None, typer.Option(metavar="FEED", help="The GTFS feed: a zip, a folder or a URL.")]
 Apc = Annotated[
     list[str] | None, typer.Option(metavar="PATH", help="Passenger counts: a file or a folder. Repeatable.")
 ]
@@ -21,6 +21,9 @@ Config = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The settings file. Flags take the place of its keys.")
 ]
 Out = Annotated[str | None, typer.Option(metavar="DIR", help="Where to publish.")]
+Unattended = Annotated[
+    bool, typer.Option("--unattended", help="Run as the schedule does: from the published feed, through every gate.")
+]
 
 _FIGURES = {
     "trips": ("Trips", "{:,}"),
@@ -34,28 +37,32 @@ _FIGURES = {
 }
 
 
-def run(gtfs: Gtfs = None, apc: Apc = None, config: Config = None, out: Out = None) -> None:
+def run(
+    gtfs: Gtfs = None, apc: Apc = None, config: Config = None, out: Out = None, unattended: Unattended = False
+) -> None:
     """Rebuild the timetables, block them, and publish the feed. With no counts the timetable is only blocked."""
     # Imported here, so that `evenload --help` does not wait for Dagster and the solvers.
     from pipeline.running import run_job
     from pipeline.settings.load import load_settings
 
-    settings, progress = load_settings(config, gtfs=gtfs, apc=apc, out=out), _Progress()
-    log.addHandler(progress)
-    log.setLevel(logging.INFO)
-    try:
-        release = run_job(settings)
-    finally:
-        log.removeHandler(progress)
+    settings = load_settings(config, gtfs=gtfs, apc=apc, out=out)
+    with shown_by(_Progress()):
+        release = run_job(settings, unattended=unattended)
     _show(json.loads((release / "summary.json").read_text(encoding="utf-8")))
-    typer.echo(f"Feed:   {release.parent.parent / 'gtfs.zip'}\nReport: {release / 'report.html'}")
+    if release.parent.name == "drafts":
+        typer.echo(f"Not published: draft {release.name} waits for `evenload publish`.")
+    else:
+        typer.echo(f"Feed:   {str(settings.out).rstrip('/')}/gtfs.zip")
+    typer.echo(f"Report: {release / 'report.html'}")
 
 
 def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="Where to publish.")] = Path("evenload-demo")) -> None:
     """Run the main job on a small synthetic city. Its feed and counts are left in DIR/input."""
     from pipeline.demo import write_demo
+    from pipeline.releases.locking import writing_to
 
-    feed, counts = write_demo(out / "input")
+    with writing_to(out):
+        feed, counts = write_demo(out / "input")
     run(str(feed), [str(counts)], None, str(out))
 
 

@@ -10,8 +10,10 @@ from engines.vehicles import VehicleType
 from gtfs_io.schedule import BUS_ROUTE_TYPES
 from pipeline.settings.blocking import BlockingSettings
 from pipeline.settings.counts import CountSettings
+from pipeline.settings.publishing import PublishingSettings
 from pipeline.settings.section import Place, Section
 from pipeline.settings.timetable import TimetableSettings
+from pipeline.settings.unattended import UnattendedSettings
 from pipeline.settings.vehicles import VehicleSettings, fleet_of
 
 
@@ -26,6 +28,8 @@ class Settings(Section):
     counts: CountSettings = CountSettings()
     timetable: TimetableSettings = TimetableSettings()
     blocking: BlockingSettings = BlockingSettings()
+    publishing: PublishingSettings = PublishingSettings()
+    unattended: UnattendedSettings = UnattendedSettings()
 
     @model_validator(mode="after")
     def _vehicles_agree(self) -> Self:

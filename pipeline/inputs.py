@@ -1,0 +1,155 @@
+"""A run's inputs: fetched, waited for, and known by their hashes."""
+
+import hashlib
+import json
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from gtfs_io.findings import InputError
+from pipeline.errors import RunFailed
+from pipeline.places.copies import copy_folder, local_path
+from pipeline.places.folders import LocalFolder, folder_at
+from pipeline.places.urls import PLACE_WRONG, is_url, is_web, shown
+from pipeline.progress import log
+from pipeline.settings import Settings
+from pipeline.settings.load import required
+
+_NOT_PLANNING = {"gtfs", "apc", "out", "publishing", "unattended"}
+_MOST_WAITS = 20
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Local paths, and the SHA-256 of every file: of the feed, of each of `apc`, and of those that settings name.
+
+    `fingerprint` covers these, the settings and the product. `rules` covers only what shapes a plan.
+    """
+
+    feed: str
+    counts: tuple[str, ...]
+    hashes: dict[str, Any]
+    rules: str
+    fingerprint: str
+
+
+def gather_inputs(settings: Settings, work: Path) -> Inputs:
+    feed = local_feed(required(settings, "gtfs"), work)
+    counts = [local_path(place, work) for place in settings.apc]
+    hashes = {
+        "gtfs": _hashes(feed),
+        "apc": [_hashes(path) for path in counts],
+        "other": [_hashes(path) for path in _named_files(settings)],
+    }
+    rules = digest([settings.model_dump(mode="json", exclude=_NOT_PLANNING), hashes["other"]])
+    care = settings.unattended.model_dump(exclude={"schedule", "time_zone", "watch", "settle_seconds"})
+    fingerprint = digest([hashes, rules, care, product()])
+    return Inputs(str(feed), tuple(map(str, counts)), hashes, rules, fingerprint)
+
+
+def stamp_of(settings: Settings, work: Path) -> str:
+    """Changes when an input or a setting does, and is cheap: no local file is read."""
+    feed = required(settings, "gtfs")
+    # A folder of its own, since the sensor does not hold the lock.
+    feed_stamp = _hashes(local_feed(feed, work / "sensor", retry=False)) if is_web(feed) else folder_at(feed).stamps()
+    places = [*settings.apc, *map(str, _named_files(settings))]
+    return digest([settings.model_dump(mode="json"), feed_stamp, [folder_at(place).stamps() for place in places]])
+
+
+def wait_until_still(settings: Settings) -> None:
+    """A schedule may fire while a file is being written. Objects in a bucket appear whole."""
+    folders = [LocalFolder(place) for place in (settings.gtfs or "", *settings.apc) if not is_url(place)]
+    still, before = settings.unattended.settle_seconds, None
+    for _ in range(_MOST_WAITS):
+        stamps = [folder.stamps() for folder in folders]
+        written = max((int(stamp.split()[1]) for own in stamps for stamp in own.values()), default=0) / 1e9
+        if stamps == before or not still or time.time() - written >= still:
+            return
+        log.info("waiting for the inputs to finish arriving")
+        before = stamps
+        time.sleep(min(still, still - (time.time() - written)) + 0.01)
+    raise RunFailed("The inputs are still being written. Write each file elsewhere, and move it in when it is whole.")
+
+
+def check_places(settings: Settings) -> None:
+    """A run must not overwrite its input, nor take its own output for input."""
+    out = required(settings, "out")
+    published = _whole(out)
+    for place in (required(settings, "gtfs"), *settings.apc):
+        if f"{published}/".startswith(f"{_whole(place)}/") and (place in settings.apc or _whole(place) == published):
+            message = f"The output folder {shown(out)} lies in this input."
+            raise InputError(PLACE_WRONG.found(message, file=shown(place), cure="Publish to a folder of its own."))
+
+
+def reads_own_feed(settings: Settings) -> bool:
+    return _whole(required(settings, "gtfs")) == f"{_whole(required(settings, 'out'))}/gtfs.zip"
+
+
+def without_credentials(settings: Settings) -> Settings:
+    """The settings as they may be written down."""
+    hook = settings.publishing.model_copy(update={"webhook": settings.publishing.webhook and "(set)"})
+    places = {key: shown(place) for key in ("gtfs", "out") if (place := getattr(settings, key))}
+    return settings.model_copy(update={**places, "apc": tuple(map(shown, settings.apc)), "publishing": hook})
+
+
+@cache
+def product() -> dict[str, str]:
+    """The version, and a hash of the code, which tells apart two checkouts of one version."""
+    top = Path(__file__).parent.parent
+    files = sorted(file for package in ("engines", "gtfs_io", "pipeline") for file in (top / package).rglob("*.*"))
+    code = [sha256(file.read_bytes()) for file in files if file.suffix in (".py", ".html", ".js", ".css")]
+    try:
+        version = metadata.version("evenload")
+    except metadata.PackageNotFoundError:
+        version = "not installed"
+    return {"version": version, "code": digest(code)}
+
+
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def digest(value: object) -> str:
+    return sha256(json.dumps(value, sort_keys=True).encode())
+
+
+def local_feed(place: str, work: Path, *, retry: bool = True) -> Path:
+    if not is_web(place):
+        return local_path(place, work)
+    from pipeline.places.web import download
+
+    return download(place, copy_folder(place, work), retry=retry)
+
+
+def _hashes(path: Path) -> dict[str, str]:
+    """By name within the folder. What cannot be read is left for its reader to explain."""
+    hashes = {}
+    for name in LocalFolder(path).stamps():
+        try:
+            with (path / name).open("rb") as file:
+                hashes[name or path.name] = hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError:
+            hashes[name or path.name] = "unreadable"
+    return hashes
+
+
+def _named_files(settings: Settings) -> list[Path]:
+    """Such as the agency's table of deadheads."""
+
+    def texts(value: object) -> Iterator[str]:
+        if isinstance(value, str):
+            yield value
+        elif isinstance(value, dict | list):
+            for inner in value.values() if isinstance(value, dict) else value:
+                yield from texts(inner)
+
+    named = [Path(text) for text in texts(settings.model_dump(mode="json", exclude=_NOT_PLANNING)) if len(text) < 250]
+    return [path for path in named if path.suffix and path.is_file()]
+
+
+def _whole(place: str) -> str:
+    return place.rstrip("/") if is_url(place) else Path(place).resolve().as_posix().rstrip("/")

@@ -1,0 +1,54 @@
+"""What `evenload releases` and `evenload diff` print."""
+
+import json
+
+import pandas as pd
+
+from gtfs_io.findings import InputError
+from gtfs_io.schedule import read_schedule
+from pipeline.loop.baseline import release_table
+from pipeline.loop.feeds import unzipped
+from pipeline.releases.records import Record
+from pipeline.releases.shelf import FEED, KINDS, RELEASE_UNKNOWN, Kind, Shelf
+from pipeline.releases.wording import Plan, describe_changes
+from pipeline.settings import Settings
+from pipeline.settings.load import required
+
+
+def listing(settings: Settings) -> list[str]:
+    shelf = Shelf(required(settings, "out"))
+    rows, latest = [("Id", "Started by", "Takes effect", "Trips", "Buses", "State")], shelf.latest()
+    for kind, record in shelf.every(*KINDS):
+        after = json.loads(shelf.folder.read(f"{kind}/{record.id}/summary.json") or "{}").get("after", {})
+        if kind == "releases":
+            state = "published" if record.id == latest else "earlier release"
+        else:
+            state = f"draft, failed {', '.join(record.failed)}" if record.failed else "draft, waits for approval"
+        started, effective = "itself" if record.unattended else "a person", str(record.effective_date or "at once")
+        rows.append((record.id, started, effective, str(after.get("trips", "")), str(after.get("buses", "")), state))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def difference(settings: Settings, first: str | None, second: str | None) -> list[str]:
+    shelf = Shelf(required(settings, "out"))
+    kind, record = shelf.find(name, *KINDS) if (name := second or first) else shelf.newest(*KINDS)
+    if first and second:
+        earlier_kind, earlier = shelf.find(first, *KINDS)
+        label, before = earlier.id, _plan(shelf, earlier_kind, earlier)
+    elif record.parent and (parent := shelf.record("releases", record.parent)):
+        label, before = parent.id, _plan(shelf, "releases", parent)
+    elif source := shelf.old_feed(record.source):
+        schedule = read_schedule(unzipped(source), record.settings["route_types"])
+        label, before = "the agency's own feed", (schedule, pd.Series([], dtype="str"))
+    else:
+        message = f"What {record.id} replaced is no longer kept."
+        raise InputError(RELEASE_UNKNOWN.found(message, cure="Name two releases; `evenload releases` lists them."))
+    # An unattended run drops dates that have passed, which is no change to anyone.
+    since = f"{record.made_on:%Y%m%d}" if record.unattended else ""
+    return [f"From {label} to {record.id}", "", *describe_changes(before, _plan(shelf, kind, record), since)]
+
+
+def _plan(shelf: Shelf, kind: Kind, record: Record) -> Plan:
+    schedule = read_schedule(unzipped(shelf.file(kind, record, FEED)), record.settings["route_types"])
+    return schedule, release_table(shelf.file(kind, record, "trips.csv")).set_index("trip_id").assigned_vehicle

@@ -1,0 +1,132 @@
+"""Runs that follow runs."""
+
+import json
+import logging
+
+import pandas as pd
+import pytest
+
+from gtfs_io.changes import day_changes
+from gtfs_io.expiry import without_expired
+from gtfs_io.feed import read_feed
+from gtfs_io.schedule import read_schedule
+from gtfs_io.validate import validator_errors
+from pipeline.loop import window
+
+THIN_OUT = 'goal = "even_load"\n[timetable]\nmax_line_wait_increase = 1'
+KEEP = "[timetable]\nmin_counted_trips = 1000"
+
+
+def schedule_of(path):
+    return read_schedule(read_feed(path))
+
+
+def findings(release):
+    return {each["code"]: each["message"] for each in json.loads((release / "summary.json").read_text())["findings"]}
+
+
+def ledger(release):
+    return pd.read_csv(release / "counts.csv", dtype={"service_date": "str"})
+
+
+@pytest.fixture
+def replanned(town):
+    """Nearly empty buses, so that the first unattended run, on day 0, thins the timetable from day 7 on."""
+    town.count(range(-7, 0), riders=2)
+    town.configure(THIN_OUT)
+    town.run(day=0)
+    return town
+
+
+def test_a_change_takes_effect_a_week_ahead(replanned):
+    changes = day_changes(schedule_of(replanned.gtfs), schedule_of(replanned.out / "gtfs.zip"))
+    assert min(day.dates[0] for day in changes if day.changed_share) == replanned.date(7)
+
+
+def test_counts_are_matched_to_the_feed_of_their_date_and_the_plan_settles(replanned):
+    town, first = replanned, replanned.published()
+    ours = schedule_of(first / "gtfs.zip")
+    assert not ours.on(ours.dates[town.date(8)]).trip_id.isin(schedule_of(town.gtfs).trips.trip_id).all()
+    town.count(range(5, 12), first / "gtfs.zip", riders=3)
+    second = town.run(day=12)
+    counted = ledger(second)
+    assert counted.used.all()
+    assert (counted.matched_by == "trip_id").all()
+    assert counted.service_date.nunique() == 14
+    assert first.name in findings(second)["planned_from_release"]
+
+    now, columns = schedule_of(second / "gtfs.zip"), ["trip_id", "block_id", "departure"]
+    for date in map(town.date, (12, 20, 21, 22, 23, 24, 25, 26)):
+        was, runs = (set(each.on(each.dates[date])[columns].itertuples(index=False)) for each in (ours, now))
+        assert was == runs
+    assert len(now.trips) < len(ours.trips), "trips that have run for the last time are dropped"
+    assert not validator_errors((second / "gtfs.zip").read_bytes(), town.date(12))
+
+
+def test_a_persons_run_also_knows_the_ids_that_were_published(replanned):
+    town = replanned
+    town.count([8, 9], town.out / "gtfs.zip", riders=2)
+    assert ledger(town.run()).used.all()
+
+
+def test_the_agencys_other_edits_pass_through_without_disturbing_the_plan(replanned):
+    town, before = replanned, read_feed(replanned.out / "gtfs.zip")
+    town.write_feed(notes="A file of the agency's own")
+    after = read_feed(town.run(day=1) / "gtfs.zip")
+    assert after.files == before.files | {"notes.txt": b"A file of the agency's own"}
+
+
+def test_a_new_day_is_the_only_one_cleaned_and_old_days_leave_the_window(town, caplog, monkeypatch):
+    town.count(range(-6, -1))
+    town.configure(KEEP, "window_days = 3")
+    assert set(ledger(town.run(day=0)).service_date) == set(map(town.date, (-4, -3, -2)))
+
+    town.count([-1])
+    read, linked = [], window._linked
+    monkeypatch.setattr(window, "_linked", lambda *given: read.extend(given[1]) or linked(*given))
+    with caplog.at_level(logging.INFO, "evenload"):
+        release = town.run(day=0)
+    assert [text for text in caplog.messages if "cleaning" in text] == [f"cleaning the counts of {town.date(-1)}"]
+    assert set(ledger(release).service_date) == set(map(town.date, (-3, -2, -1)))
+    assert len(read) == 4
+    assert len(list((town.out / "work" / "days").glob("*/observations.parquet"))) == 3
+
+    town.count([-2], riders=25)
+    caplog.clear()
+    with caplog.at_level(logging.INFO, "evenload"):
+        town.run(day=0)
+    assert [text for text in caplog.messages if "cleaning" in text] == [f"cleaning the counts of {town.date(-2)}"]
+
+
+def test_a_useless_day_an_odd_day_and_a_wrong_clock_spoil_nothing(town):
+    town.count([-5, -4, -3, 150])
+    town.count([-2], riders=2)
+    town.count([-1], riders=900)
+    town.configure(KEEP)
+    release = town.run(day=0)
+    assert town.date(-1) in findings(release)["counts_dates_unusable"]
+    assert town.date(-2) in findings(release)["counts_odd_days"]
+    assert set(ledger(release).query("used").service_date) == set(map(town.date, (-5, -4, -3, 150)))
+
+
+def test_expiry_keeps_other_modes_and_drops_what_named_the_trips(town):
+    feed = read_feed(town.gtfs)
+    trips, weeks, routes = (feed.raw(f"{name}.txt") for name in ("trips", "calendar", "routes"))
+    ended = weeks.assign(end_date=town.date(-1))
+    service = trips.trip_id.map({"A0-07:00": "over", "A0-07:20": "shared", "B0-07:00": "shared"}).fillna("daily")
+    feed = feed.with_tables(
+        {
+            "routes.txt": routes.assign(route_type=["3", "0"]),
+            "trips.txt": trips.assign(service_id=service),
+            "calendar.txt": pd.concat([weeks, ended.assign(service_id="over"), ended.assign(service_id="shared")]),
+            "transfers.txt": pd.DataFrame(
+                {"from_trip_id": ["A0-07:00", "A0-08:00"], "to_trip_id": "A1-09:00", "transfer_type": "4"}
+            ),
+        }
+    )
+    assert without_expired(feed, read_schedule(feed), town.date(-1)) is feed
+    left = without_expired(feed, read_schedule(feed), town.date(0))
+    for name in ("trips.txt", "stop_times.txt"):
+        assert set(trips.trip_id) - set(left.raw(name).trip_id) == {"A0-07:00", "A0-07:20"}
+    assert list(left.raw("transfers.txt").from_trip_id) == ["A0-08:00"]
+    assert left.raw("calendar.txt").to_numpy().tolist() == feed.raw("calendar.txt").to_numpy()[[0, 2]].tolist()
