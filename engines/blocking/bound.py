@@ -21,7 +21,12 @@ class Bound:
     surcharge: np.ndarray
 
 
-def prove(model: Model, dual: np.ndarray, likely: np.ndarray, run_cost: np.ndarray | None = None) -> Bound:
+UNPROVED = Bound(-np.inf, np.empty(0))
+
+
+def prove(
+    model: Model, dual: np.ndarray, likely: np.ndarray, deadline: float, run_cost: np.ndarray | None = None
+) -> Bound:
     """`dual` has a price for each row; `likely` lists the columns to try first. `run_cost` replaces the runs' costs."""
     day = model.day
     task_price, limit_price = np.split(dual[model.nodes :].astype(float), [len(day)])
@@ -38,7 +43,12 @@ def prove(model: Model, dual: np.ndarray, likely: np.ndarray, run_cost: np.ndarr
         cost = np.r_[run_cost[model.layer == layer], network.cost + bus_price * (network.tail == DEPOT)]
         capacity = np.where(columns < model.runs, 1, UNLIMITED)
         supply = np.zeros(network.nodes, np.int32)
-        _, potential = min_cost_flow(tail, head, cost, capacity, supply, np.flatnonzero(is_likely[columns]))
+        try:
+            _, potential = min_cost_flow(
+                tail, head, cost, capacity, supply, np.flatnonzero(is_likely[columns]), deadline
+            )
+        except TimeoutError:
+            return UNPROVED
         # This holds for any potentials under which no empty arc gains, so it does not trust the flow.
         reduced = cost + potential[tail] - potential[head]
         value += np.minimum(reduced, 0) @ np.minimum(capacity, len(day))

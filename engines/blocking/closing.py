@@ -18,7 +18,7 @@ MOST_COLUMNS = 8000  # HiGHS can overrun its time limit, but not by much on a mo
 def close(model: Model, plan: Plan, bound: Bound, tolerance: float, nodes: int, deadline: float) -> tuple[Plan, float]:
     """A plan at least as cheap, and a lower bound. At most `nodes` nodes are searched."""
     columns = np.flatnonzero(bound.surcharge <= (plan.cost - bound.value) * (1 + 1e-6) + 1e-6)
-    if len(columns) > MOST_COLUMNS or time.monotonic() > deadline:
+    if not 0 < len(columns) <= MOST_COLUMNS or time.monotonic() > deadline:
         return plan, bound.value
     highs = _program(model, columns)
     options = {
@@ -37,7 +37,7 @@ def close(model: Model, plan: Plan, bound: Bound, tolerance: float, nodes: int, 
         flow = np.array(highs.getSolution().col_value)[: len(columns)]
         runs = columns < model.runs
         run, _ = favourites(model, np.bincount(columns[runs], flow[runs], model.runs))
-        plan = cheapest(plan, plan_of(model, run, model.buses(columns, flow)))
+        plan = cheapest(plan, plan_of(model, run, model.buses(columns, flow), deadline))
     return plan, floor
 
 

@@ -11,26 +11,32 @@ from engines.blocking.model import Model
 from engines.blocking.plan import Plan
 from engines.blocking.relaxation import Relaxation
 
+WEIGHT = 0.3  # steady: going up and down makes the relaxation swing ever wider
+
 
 @dataclass(frozen=True)
 class Pace:
-    """Settle `part` of the undecided tasks after every `steps` steps, and with them those chosen more than `sure`."""
+    """Settle `part` of the undecided tasks after every `steps` steps, and with them those chosen more than `sure`.
+
+    Aim to stay `margin` buses under each limit, since rounding can add one.
+    """
 
     part: float
     steps: int
     sure: float = 0.99
-    weight: float = 0.3
+    margin: float = 0.0
 
 
 def dive(root: Relaxation, pace: Pace, deadline: float) -> Plan:
     relaxation, model = root.branch(), root.model
+    relaxation.limits = (relaxation.limits - pace.margin).clip(min=0)
     seconds = 1e-9
     while True:
         now = time.monotonic()
         run, share = favourites(model, np.where(relaxation.open, relaxation.shares(), -1))
         undecided = np.flatnonzero((share < 0.95) & (np.bincount(model.task, relaxation.open) > 1))
         if not len(undecided) or now > deadline:
-            return plan_of(model, run, relaxation.buses())
+            return plan_of(model, run, relaxation.buses(), deadline)
         # Hurry, so as to finish by the deadline.
         part = max(pace.part, 1 - len(undecided) ** -min(seconds / (deadline - now + 1e-9), 1))
         settle = share > pace.sure
@@ -38,7 +44,7 @@ def dive(root: Relaxation, pace: Pace, deadline: float) -> Plan:
         relaxation.open[settle[model.task]] = False
         relaxation.open[run] = True
         relaxation.price()
-        relaxation.run(pace.steps, pace.weight)
+        relaxation.run(pace.steps, WEIGHT)
         seconds = time.monotonic() - now
 
 
@@ -49,9 +55,9 @@ def favourites(model: Model, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return run, shares[run]
 
 
-def plan_of(model: Model, run: np.ndarray, buses: np.ndarray) -> Plan:
+def plan_of(model: Model, run: np.ndarray, buses: np.ndarray, deadline: float) -> Plan:
     """The best blocks for one run of each task. `buses` says how to share out the fleet's limits."""
     plan = linked(model.day, model.layer[run], model.shift[run])
     if not plan.feasible:
         plan = linked(model.day, plan.layer, plan.shift, buses=buses.round())
-    return with_least_shifts(settled(plan))
+    return with_least_shifts(settled(plan, deadline))

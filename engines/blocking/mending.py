@@ -1,5 +1,7 @@
 """Cheap ways to make a plan out of given chains, and to tidy one."""
 
+import time
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -31,10 +33,10 @@ def retyped(plan: Plan) -> Plan:
     return Plan(plan.day, plan.successor, layer[plan.chains[0]], plan.shift)
 
 
-def settled(plan: Plan) -> Plan:
+def settled(plan: Plan, deadline: float = np.inf) -> Plan:
     """Relink and retype in turn while that saves money."""
     while True:
-        if not plan.best_links:
+        if not plan.best_links and time.monotonic() < deadline:
             plan = cheapest(linked(plan.day, plan.layer, plan.shift, buses=allowance(plan)), plan)
         if (better := cheapest(plan, retyped(plan))) is plan:
             return plan

@@ -22,13 +22,14 @@ class Relaxation:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.open = np.ones(model.runs, bool)
+        self.open, self.limits = np.ones(model.runs, bool), model.day.fleet.limits
         self.columns = np.r_[: model.runs, model.backbone]
         self.flow = np.zeros(len(self.columns), np.float32)
         self.dual = np.zeros(len(model.right_side), np.float32)
         self.dual[model.nodes : model.nodes + len(model.day)] = -model.day.cost.min(axis=0)
         pull_out, run = np.quantile(model.cost[model.tail == DEPOT], 0.25), np.median(model.cost[: model.runs])
         self.bus_cost = float(max(pull_out, run)) or 1.0
+        self.step_seconds = 1e-9
 
     def branch(self) -> "Relaxation":
         """A copy that can go its own way."""
@@ -43,7 +44,9 @@ class Relaxation:
         """
         start = time.monotonic()
         for epoch in range(epochs):
-            done = max(epoch / (epochs - 1), (time.monotonic() - start) / max(deadline - start, 1e-9))
+            steps = int(min(steps, max((deadline - start) / 8 / self.step_seconds, 25)))
+            spent = time.monotonic() - start + 2 * steps * self.step_seconds
+            done = max(epoch / (epochs - 1), spent / max(deadline - start, 1e-9))
             self.run(steps, hottest * (coldest / hottest) ** min(done, 1))
             self.price()
             if done >= 1:
@@ -62,10 +65,18 @@ class Relaxation:
         limits = model.nodes + len(model.day)
         low[limits:], high[limits:], low[DEPOT], high[DEPOT] = 0, model.day.penalty, 0, 0
         indices = (each.astype(np.uint32) for each in (tail, head, row, position))
-        numbers = cost, model.right_side, primal_step / weight, dual_step * weight, low, high
+        numbers = (
+            cost,
+            np.r_[model.right_side[:limits], self.limits],
+            primal_step / weight,
+            dual_step * weight,
+            low,
+            high,
+        )
         primal, dual = np.tile(self.flow, (4, 1)), np.tile(self.dual, (4, 1))
+        start = time.monotonic()
         _iterate(steps, *indices, *(each.astype(np.float32) for each in numbers), *primal, *dual)
-        self.flow, self.dual = primal[0], dual[0]
+        self.flow, self.dual, self.step_seconds = primal[0], dual[0], (time.monotonic() - start) / steps + 1e-9
 
     def price(self) -> None:
         """Drop closed runs and dear idle arcs, and take in the most gainful arc into and out of each node."""

@@ -8,6 +8,8 @@ from engines.blocking.plan import Plan
 from engines.blocking.problem import BlockingProblem, NoFeasiblePlan
 from engines.blocking.workday import Workday
 
+MORE_TIME = "Raise that limit; or, if a plan should exist, allow the search more time."
+
 
 def refuse_if_short(problem: BlockingProblem, workday: Workday) -> None:
     """Raise if more trips are under way at once than the buses that may run them, however they are chained."""
@@ -47,7 +49,7 @@ def shortage(problem: BlockingProblem, workday: Workday, plan: Plan) -> NoFeasib
     by_type = limit < sum(each.available is not None for each in problem.vehicles)
     sentence, kind = (_too_few_buses, fleet.vehicle) if by_type else (_too_little_room, fleet.depot)
     reason = sentence(problem, np.unique(kind[layers]), held.sum(), int(fleet.limits[limit]))
-    return NoFeasiblePlan(f"{start} In the closest, which is busiest at {_clock(when)}, {reason}")
+    return NoFeasiblePlan(f"{start} In the closest, which is busiest at {_clock(when)}, {reason} {MORE_TIME}")
 
 
 def _too_few_buses(problem: BlockingProblem, types: np.ndarray, needed: int, most: int) -> str:

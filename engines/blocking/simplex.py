@@ -5,6 +5,8 @@ The tree is kept strongly feasible (Cunningham 1976), so it cannot cycle. Only p
 all are priced whenever those run out.
 """
 
+import time
+
 import numba
 import numpy as np
 
@@ -14,12 +16,18 @@ _ARTIFICIAL = 2**56
 
 
 def min_cost_flow(
-    tail: np.ndarray, head: np.ndarray, cost: np.ndarray, capacity: np.ndarray, supply: np.ndarray, likely: np.ndarray
+    tail: np.ndarray,
+    head: np.ndarray,
+    cost: np.ndarray,
+    capacity: np.ndarray,
+    supply: np.ndarray,
+    likely: np.ndarray,
+    deadline: float = np.inf,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The flow on each arc, and potentials `p` for which `cost + p[tail] - p[head]` is the reduced cost.
 
-    Node 0 takes up whatever `supply` leaves over. The search starts among the arcs listed in `likely`. Costs are
-    rounded down, so the flow's value is never above the true optimum by more than the rounding.
+    Node 0 takes up whatever `supply` leaves over. The search starts among the arcs listed in `likely`. Raises
+    `TimeoutError` once `deadline` (of `time.monotonic`) has passed.
     """
     nodes, arcs = len(supply), len(tail)
     each, sends = np.arange(nodes, dtype=np.int32), supply >= 0
@@ -37,9 +45,12 @@ def min_cost_flow(
     state = np.concatenate([np.ones(arcs, np.int8), np.zeros(nodes, np.int8)])
     searched = likely.astype(np.int32)
     while True:
-        _pivot(
-            searched, tail, head, whole, capacity, flow, state, potential, parent, depth, arc_up, child, elder, younger
-        )
+        tree = parent, depth, arc_up, child, elder, younger
+        while not _pivot(searched, tail, head, whole, capacity, flow, state, potential, *tree):
+            if time.monotonic() > deadline:
+                raise TimeoutError
+        if time.monotonic() > deadline:
+            raise TimeoutError
         best, gain = np.full(2 * nodes, -1, np.int32), np.zeros(2 * nodes, np.int64)
         _price(arcs, tail, head, whole, state, potential, best, gain)
         if best.max() < 0:
@@ -87,13 +98,13 @@ def _pivot(
     child: np.ndarray,
     elder: np.ndarray,
     younger: np.ndarray,
-) -> None:
-    """Pivot until no arc of `searched` gains. One function, since each more adds to the first run's compile time."""
-    at = 0
-    while True:
+) -> bool:
+    """Pivot for a while, and say whether no arc of `searched` gains. One function, since each adds compile time."""
+    at = work = 0
+    while work < 10_000_000:
         entering, gain = -1, 0
         for seen in range(len(searched)):
-            arc = searched[at]
+            arc, work = searched[at], work + 1
             at = at + 1 if at + 1 < len(searched) else 0
             reduced = state[arc] * (cost[arc] + potential[tail[arc]] - potential[head[arc]])
             if reduced < gain:
@@ -101,7 +112,7 @@ def _pivot(
             if entering >= 0 and seen >= 200:
                 break
         if entering < 0:
-            return
+            return True
 
         # Flow goes down the tree to `first`, over the entering arc, and up from `second`. Find what blocks it last.
         sign = state[entering]
@@ -156,6 +167,7 @@ def _pivot(
         change = sign * gain if head[entering] == inside else -sign * gain
         node = inside
         while True:
+            work += 2
             potential[node] += change
             depth[node] = depth[parent[node]] + 1
             if child[node] >= 0:
@@ -166,3 +178,4 @@ def _pivot(
             if node == inside:
                 break
             node = younger[node]
+    return False
