@@ -29,6 +29,7 @@ class Relaxation:
         self.dual[model.nodes : model.nodes + len(model.day)] = -model.day.cost.min(axis=0)
         pull_out, run = np.quantile(model.cost[model.tail == DEPOT], 0.25), np.median(model.cost[: model.runs])
         self.bus_cost = float(max(pull_out, run)) or 1.0
+        self.run(1, 1.0)  # compiles the loop, which must not count as the time of a step
         self.step_seconds = 1e-9
 
     def branch(self) -> "Relaxation":
@@ -43,13 +44,15 @@ class Relaxation:
         A high weight finds the fleet's size, which a low one needs very many steps for; a low one refines the prices.
         """
         start = time.monotonic()
+        allowed = max(deadline - start, 1e-9)
         for epoch in range(epochs):
-            steps = int(min(steps, max((deadline - start) / 8 / self.step_seconds, 25)))
-            spent = time.monotonic() - start + 2 * steps * self.step_seconds
-            done = max(epoch / (epochs - 1), spent / max(deadline - start, 1e-9))
-            self.run(steps, hottest * (coldest / hottest) ** min(done, 1))
+            steps = int(min(steps, max(allowed / 8 / self.step_seconds, 25)))
+            # In whole epochs, so that the clock changes nothing while the run is on time.
+            due = int(epochs * (time.monotonic() - start + steps * self.step_seconds) / allowed)
+            done = min(max(epoch, due) / (epochs - 1), 1)
+            self.run(steps, hottest * (coldest / hottest) ** done)
             self.price()
-            if done >= 1:
+            if done == 1:
                 return
 
     def run(self, steps: int, weight: float) -> None:

@@ -17,6 +17,11 @@ from engines.blocking.search import Outcome, search
 from engines.blocking.shortage import refuse_if_short, shortage
 from engines.blocking.workday import Workday, in_order, numbered
 
+UNPROVED = (
+    "No lower bound was proved for {} day types, such as {}: the time limit came first, or there were too many "
+    "deadheads to try them all. Their blocks keep every rule, but cheaper ones may exist."
+)
+
 
 def solve(problem: BlockingProblem, *, time_limit: float) -> BlockingResult:
     """The best blocks found in `time_limit` seconds, shared by all day types. Raises `NoFeasiblePlan`."""
@@ -62,7 +67,9 @@ def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> Blockin
     result = result_of(problem, pd.concat(tables, ignore_index=True))
     # A bound can pass the cost only by rounding.
     lower_bound = pd.Series(bounds).clip(lower=0, upper=result.days["cost"])
-    return replace(result, days=result.days.assign(lower_bound=lower_bound))
+    unproved = lower_bound.index[lower_bound.isna()]
+    notes = (UNPROVED.format(f"{len(unproved)} of {len(running)}", unproved[0]),) if thorough and len(unproved) else ()
+    return replace(result, days=result.days.assign(lower_bound=lower_bound), notes=notes)
 
 
 def _work(days: list[np.ndarray], trips: int) -> np.ndarray:

@@ -35,7 +35,7 @@ def hard_links(
     pairs = pairs.merge(runs.add_prefix("b_"), left_on="to_trip_id", right_on="b_feed_trip_id")
     seconds = drive.reindex(pd.MultiIndex.from_frame(pairs[["a_to", "b_from"]])).to_numpy(float)
     pairs["spare"] = pairs.b_departure - pairs.a_arrival - np.where(pairs.a_to == pairs.b_from, 0, seconds)
-    possible = pairs[(pairs.spare >= 0) & (pairs.a_trip_id != pairs.b_trip_id)]
+    possible = pairs[(pairs.spare >= 0) & (pairs.a_departure < pairs.b_departure)]
     possible = possible.sort_values(["asked", "spare"], ascending=[False, True])
     possible = possible.drop_duplicates(["link", "a_trip_id"]).drop_duplicates(["link", "b_trip_id"])
 

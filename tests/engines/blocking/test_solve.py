@@ -49,7 +49,16 @@ def test_with_no_time_a_start_is_not_made_worse(town):
     rushed = solve(replace(problem, trips=trips), time_limit=1e-6)
     assert faults(problem, rushed) == []
     assert rushed.days.cost.iloc[0] <= best.days.cost.iloc[0] + 1e-6 < solve(problem, time_limit=1e-6).days.cost.iloc[0]
-    assert np.isnan(rushed.days.lower_bound.iloc[0])
+    assert np.isnan(rushed.days.lower_bound.iloc[0]) and "No lower bound" in rushed.notes[0]
+
+
+@pytest.mark.parametrize("unit", [0.01, 20_000])
+def test_the_currency_does_not_matter(town, unit):
+    problem = town(4)
+    rates = ("cost_per_day", "cost_per_km", "cost_per_hour")
+    vehicles = tuple(replace(each, **{rate: getattr(each, rate) * unit for rate in rates}) for each in problem.vehicles)
+    usual, other = (solve(each, time_limit=60).days.iloc[0] for each in (problem, replace(problem, vehicles=vehicles)))
+    assert [other.cost / unit, other.lower_bound / unit] == pytest.approx([usual.cost, usual.lower_bound], rel=3e-4)
 
 
 def test_no_bound_is_claimed_when_deadheads_had_to_be_left_out(town, monkeypatch):
