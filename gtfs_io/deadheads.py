@@ -67,7 +67,7 @@ def _refuse_nonsense(table: Table, rows: pd.DataFrame, places: pd.DataFrame) -> 
     cure = "After midnight, write 25:00 for one o'clock."
     table.refuse("end", (rows.end <= rows.start).to_numpy(), "is not later than its start", cure)
     here, there = (places.reindex(rows[end]) for end in PAIR)
-    km = straight_km(here.lat, here.lon, there.lat, there.lon) - WIDEST_TERMINAL_KM
+    km = straight_km(here.lat, here.lon, there.lat, there.lon) - 1.5 * WIDEST_TERMINAL_KM
     too_fast = km > rows.seconds.to_numpy() / 3600 * IMPOSSIBLE_KMH
     problem = f"minutes would need over {IMPOSSIBLE_KMH} km/h in a straight line"
     table.refuse("minutes", too_fast, problem, "Check the unit, the two places, and a depot's lat and lon.")

@@ -153,6 +153,12 @@ def test_the_agencys_deadheads_replace_the_estimates(plan, table, text, buses):
     assert len(chains(plan(feed_of("a 1 A B 08:00 08:30", "b 1 A2 B 08:50 09:20"), text, table))) == buses
 
 
+def test_a_spreadsheets_spelling_of_a_stop_is_understood(plan):
+    assert (
+        len(chains(plan(feed_of("a 1 A B 08:00 08:30", "b 1 A B 08:50 09:20"), "", "from,to,minutes\nb,a,15\n"))) == 1
+    )
+
+
 def test_a_long_wait_is_spent_at_the_depot(plan):
     blocks = plan(feed_of("a 1 B A 08:00 08:30", "b 1 A B 16:00 16:30"), f"longest_wait_minutes = 60\n{DEPOT}")
     assert list(blocks.result.moves.kind) == ["pull_out", "trip", "pull_in"] * 2
