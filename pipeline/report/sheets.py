@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
-from functools import lru_cache
-from textwrap import wrap
 from typing import Any
 
 from xlsxwriter import Workbook
@@ -11,7 +9,6 @@ from xlsxwriter import Workbook
 from gtfs_io.times import clock
 
 DAY = 86400
-MOST_PAGE_BREAKS = 1000  # Excel drops those after the 1,023rd
 _INK, _RULE = "#1B2733", "#C9D1D9"
 _CELL = {"bottom": 1, "bottom_color": _RULE, "valign": "vcenter"}
 _HEADING = {
@@ -40,11 +37,6 @@ STYLES: dict[str, dict[str, Any]] = {
 }
 
 Column = tuple[str, str, float]  # heading, style, width
-
-
-@lru_cache(maxsize=4096)
-def _lines(text: str, width: float) -> int:
-    return len(wrap(text, int(width) - 2))
 
 
 class Book:
@@ -98,11 +90,6 @@ class Sheet:
         for at, (heading, style, _) in enumerate(columns):
             self._text(at, heading, self.book.formats["heading" if style.endswith("text") else "number heading"])
         self.row += 1
-
-    def fit(self, columns: Sequence[Column], values: Sequence[Any]) -> None:
-        """Makes the next row tall enough for its wrapped text, with some air."""
-        texts = [(value, width) for (_, _, width), value in zip(columns, values, strict=True) if isinstance(value, str)]
-        self.page.set_row(self.row, 7 + 13 * max(_lines(text, width) for text, width in texts))
 
     def cells(self, columns: Sequence[Column], values: Sequence[Any], *, shaded: bool = False) -> None:
         formats = self.book.shaded if shaded else self.book.formats

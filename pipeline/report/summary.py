@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import ROUND_HALF_UP, Decimal
 from math import ceil
 from typing import Literal
 
@@ -43,15 +44,19 @@ class Figure:
     def show(self, value: float | None) -> str:
         if value is None:
             return "unknown"
-        return {"count": f"{value:,.0f}", "minutes": f"{value:.2f} min", "share": f"{value:.1%}"}[self.unit]
+        return {"count": "{:,.0f}", "minutes": "{:.2f} min", "share": "{:.1%}"}[self.unit].format(self._rounded(value))
+
+    def _rounded(self, value: float) -> float:
+        """A half goes up, as it does in a spreadsheet, so that the page and the workbook print the same."""
+        step = Decimal({"count": "1", "minutes": "0.01", "share": "0.001"}[self.unit])
+        return float(Decimal(str(value)).quantize(step, ROUND_HALF_UP))
 
     @property
     def difference(self) -> float | None:
         """Of the figures as they are printed, so that the reader's own subtraction agrees."""
         if self.before is None or self.after is None:
             return None
-        digits = {"count": 0, "minutes": 2, "share": 3}[self.unit]
-        return round(self.after, digits) - round(self.before, digits)
+        return self._rounded(self.after) - self._rounded(self.before)
 
     @property
     def change(self) -> str:

@@ -12,6 +12,7 @@ from pipeline.report.content import Content
 
 LINE = ["route_id", "direction"]
 MOVE = ["block_id", "vehicle", "kind", "trip_id", "from", "to", "start", "end", "km"]
+EMPTY_MOVES = {"deadhead": "Deadhead", "pull_out": "Pull-out", "pull_in": "Pull-in"}
 WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
@@ -111,6 +112,19 @@ class Tables:
         return moves.sort_values("working", kind="stable", ignore_index=True)
 
     @cached_property
+    def named_moves(self) -> pd.DataFrame:
+        """`moves` for a driver: `route` (or the kind of move), `origin`, `destination`, minutes it `stands`."""
+        moves, names = self.moves, self.place_names
+        trips = self.trips.reindex(moves["trip_id"]).set_axis(moves.index)
+        return moves.assign(
+            route=moves["route_id"].map(self.routes["name"]).fillna(moves["kind"].map(EMPTY_MOVES)),
+            # The stop itself, which may be across the street from the one that names the terminal.
+            origin=trips["first_stop"].map(self.stop_names).fillna(moves["from"].map(names)),
+            destination=trips["last_stop"].map(self.stop_names).fillna(moves["to"].map(names)),
+            stands=(moves.groupby("working")["start"].shift(-1) - moves["end"]) / 60,
+        )
+
+    @cached_property
     def workings(self) -> pd.DataFrame:
         """By working, in order of block: its vehicle, depot, day types, span and totals."""
         moves = self.moves
@@ -136,6 +150,11 @@ def natural(text: str) -> tuple[str, ...]:
 
 def day_label(day_type: str) -> str:
     return day_type.replace("_", " ").capitalize()
+
+
+def day_labels(day_types: list[str], most: int | None = None) -> str:
+    labels = [day_label(name) for name in day_types[:most]]
+    return ", ".join(labels) + (f" and {len(day_types) - len(labels)} more" if len(labels) < len(day_types) else "")
 
 
 def long_date(text: str) -> str:

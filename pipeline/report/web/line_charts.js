@@ -125,7 +125,7 @@ function frontier(allOptions, across, up) {
       marked.map((option, at) => [
         dot(option, option.chosen ? "planned" : "today", 7),
         svg("text", { class: "label strong", x: x(option[across]), y: y(option[up]) - 12, "text-anchor": at ? "start" : "end" },
-          option.today && option.chosen ? "Today, kept" : option.today ? "Today" : "Plan"),
+          option.today ? "Today" : "Plan"),
       ]),
     ];
   });

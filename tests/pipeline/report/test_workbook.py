@@ -49,14 +49,14 @@ def test_the_blocks_and_deadheads_add_up_to_the_summary(book, summary):
     assert [blocks["Empty km"].sum(), deadheads["km"].sum()] == pytest.approx([after["deadhead_km"]] * 2, abs=0.06)
 
 
-def test_each_block_has_its_own_page_with_its_trips_in_order(book, demo_release):
+def test_each_block_has_its_own_pages_with_its_trips_in_order(book, demo_release):
     moves = pd.read_csv(demo_release / "blocks.csv", dtype=str).query("day_types == 'weekday' and kind == 'trip'")
     sheet = book["Block sheets, weekday"]
     rows, starts = list(sheet.values), [0, *(each.id for each in sheet.row_breaks.brk)]
-    pages = {
-        rows[start][0]: [(row[-1], row[1]) for row in rows[start + 5 : end] if row[-1]]
-        for start, end in zip(starts, [*starts[1:], None], strict=True)
-    }
+    pages = {}
+    for start, end in zip(starts, [*starts[1:], None], strict=True):
+        trips = [(row[-1], row[1]) for row in rows[start + 5 : end] if row[-1]]
+        pages.setdefault(rows[start][0].split(", page")[0], []).extend(trips)
     assert pages == {
         f"Block {block}": list(zip(own["trip_id"], pd.to_timedelta(own["start"]), strict=True))
         for block, own in moves.groupby("block_id")
