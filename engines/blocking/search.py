@@ -63,12 +63,13 @@ def search(day: Day, starts: list[Plan], deadline: float, thorough: bool) -> Out
         )
         return Outcome(with_least_shifts(plan), _money_bound(root, proved, deadline))
     if thorough:
-        return _improve(root, plan, deadline, flow_seconds)
+        return _improve(root, plan, ROUNDS, deadline, flow_seconds)
     root.anneal(10, 0.03, epochs=18, steps=300, deadline=deadline)
-    return Outcome(settled(cheapest(dive(root, Pace(0.2, 200), deadline), plan)))
+    plan = settled(cheapest(dive(root, Pace(0.2, 200), deadline), plan), deadline)
+    return Outcome(plan) if plan.feasible else _improve(root, plan, 2, deadline, flow_seconds)
 
 
-def _improve(root: Relaxation, plan: Plan, deadline: float, flow_seconds: float) -> Outcome:
+def _improve(root: Relaxation, plan: Plan, rounds: int, deadline: float, flow_seconds: float) -> Outcome:
     """Rounds of two attempts side by side, each round longer, until the gap is closed or stops closing.
 
     Results are merged in a fixed order, so the threads' timing never changes the answer.
@@ -77,7 +78,7 @@ def _improve(root: Relaxation, plan: Plan, deadline: float, flow_seconds: float)
     tolerance = EXACT if len(model.day) <= SMALL else CLOSED
     bound, proved, idle, seconds = UNPROVED, -np.inf, 0, 0.0
     with ThreadPoolExecutor(2) as threads:
-        for effort in range(ROUNDS):
+        for effort in range(rounds):
             began, gap = time.monotonic(), plan.cost - proved
             if effort and (idle >= PATIENCE * (2 - plan.feasible) or deadline - began < seconds / 3):
                 break

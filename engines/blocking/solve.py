@@ -57,8 +57,8 @@ def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> Blockin
         today, now = numbered(problem.column(f"start:{names[0]}", todays_blocks)), time.monotonic()
         until = now + (deadline - now - reserve[n:].sum()) * work[n] / work[n:].sum()
         outcome = _plan(workday, workday.successors(today), calendar.inherited(workday), until, thorough)
-        if not outcome.plan.feasible and (not thorough or n + 1 < len(groups)):  # a plan matters more than later days
-            outcome = search(workday.day, [outcome.plan], deadline - reserve[n:].sum(), thorough=True)
+        if thorough and not outcome.plan.feasible and n + 1 < len(groups):  # any plan matters more than later days
+            outcome = search(workday.day, [outcome.plan], deadline - reserve[n:].sum(), thorough)
         if not outcome.plan.feasible:
             raise shortage(problem, workday, outcome.plan)
         table = workday.table(problem, outcome.plan, calendar.add(workday, outcome.plan))
