@@ -65,8 +65,9 @@ def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> Blockin
         tables += [table.assign(day_type=name) for name in names]
         bounds |= dict.fromkeys(names, outcome.lower_bound)
     result = result_of(problem, pd.concat(tables, ignore_index=True))
-    # A bound can pass the cost only by rounding.
-    lower_bound = pd.Series(bounds).clip(lower=0, upper=result.days["cost"])
+    # A bound may pass the cost by rounding. One that passes it by more has proved nothing.
+    lower_bound, cost = pd.Series(bounds), result.days["cost"]
+    lower_bound = lower_bound.clip(0, cost).where(lower_bound <= cost * (1 + 1e-6) + 1e-3)
     unproved = lower_bound.index[lower_bound.isna()]
     notes = (UNPROVED.format(f"{len(unproved)} of {len(running)}", unproved[0]),) if thorough and len(unproved) else ()
     return replace(result, days=result.days.assign(lower_bound=lower_bound), notes=notes)
@@ -91,13 +92,8 @@ def _plan(workday: Workday, today: np.ndarray, inherited: Plan | None, deadline:
         tidy = with_least_shifts(granting(outcome.plan, Wishes(_natural_successors(day, today))))
         return replace(outcome, plan=tidy) if tidy.cost <= min(outcome.plan.cost + 0.01, ceiling + 1e-6) else outcome
     whole = unbroken(inherited)
-    loyal = with_loyalty(whole)
-    outcome = search(
-        loyal,
-        [replace(plan, day=loyal) for plan in (whole, *starts)],
-        0.8 * deadline + 0.2 * time.monotonic(),
-        thorough,
-    )
+    loyal, sooner = with_loyalty(whole), 0.8 * deadline + 0.2 * time.monotonic()  # leaves time to keep the blocks
+    outcome = search(loyal, [replace(plan, day=loyal) for plan in (whole, *starts)], sooner, thorough)
     best = cheapest(replace(outcome.plan, day=day), *starts)
     return replace(outcome, plan=familiar(best, inherited, whole, ceiling, deadline))
 

@@ -92,26 +92,24 @@ def derive_network(settings: Settings, feed: Feed, schedule: Schedule) -> Networ
         running=today.arrival - today.departure,
         frozen=today.block_id.isin(settings.blocking.frozen_blocks),
     )
-    depots = pd.DataFrame([depot.model_dump() for depot in settings.blocking.depots], columns=list(Depot.model_fields))
+    depots = _depots(settings)
     places = schedule.stops.loc[terminals.terminal.unique(), ["name", "lat", "lon"]]
     places = pd.concat([places, depots.set_index(depots["name"])[places.columns]]).astype(places.dtypes)
     deadheads, findings = _deadheads(settings, schedule, terminals, terminal_of, places, driven)
 
-    by_pair = deadheads.groupby(["from", "to"]).seconds
-    links, unkept = hard_links(settings, schedule, trips, linked_trips(feed), by_pair.max())
-    layover = ruled(settings, "layover_minutes", trips, terminal_of, "to").astype(float) * 60
-    layover = layover.fillna(default_layovers(trips.running, todays_layovers(driven, by_pair.min())))
-    # Trips that must stay together keep the layover that they have.
-    held = todays_layovers(driven[driven.trip_id.map(trips.frozen).astype(bool)], by_pair.max())
-    held = pd.concat([held, links.set_index("from_trip_id").spare]).groupby(level=0).min()
+    slowest = deadheads.groupby(["from", "to"]).seconds.max()
+    links, unkept = hard_links(settings, schedule, trips, linked_trips(feed), slowest)
     shared = driven.loc[driven.fault == "", ["trip_id", "next_trip_id"]].set_axis(ENDS, axis=1)
     operator, apart = operators(settings, schedule, trips, pd.concat([shared, links[ENDS]]))
     pinned = trips.frozen | today.feed_trip_id.isin(trips_in_transfers(feed)) | trips.index.isin(links[ENDS].stack())
-    fixed = pinned | trips.index.isin(named := settings.timetable.pinned_trips) | today.feed_trip_id.isin(named)
+    named = settings.timetable.pinned_trips
+    movable = ~(pinned | trips.index.isin(named) | today.feed_trip_id.isin(named))
     trips = trips.assign(
-        layover=np.fmin(layover.round(), held.reindex(trips.index).astype(float)).astype("int64"),
+        layover=_layovers(
+            ruled(settings, "layover_minutes", trips, terminal_of, "to"), trips, driven, deadheads, links
+        ),
         pinned=pinned,
-        shift=ruled(settings, "shift_minutes", trips, terminal_of, "from").astype("int64") * 60 * ~fixed,
+        shift=ruled(settings, "shift_minutes", trips, terminal_of, "from").astype("int64") * 60 * movable,
         operator=operator,
         interline_group=interline_groups(settings, trips, links),
         longest_wait=ruled(settings, "longest_wait_minutes", trips, terminal_of, "from").astype(float) * 60,
@@ -121,11 +119,6 @@ def derive_network(settings: Settings, feed: Feed, schedule: Schedule) -> Networ
     if errors := validator_errors(feed.zipped(), day_types.first_date.iloc[0]):
         listed = ", ".join(f"{code} ({count:,})" for code, count in errors.items())
         findings.append(FEED_HAS_ERRORS.found(f"The input feed has validator errors of its own: {listed}."))
-    homes = {
-        "depot": depots["name"],
-        "capacity": depots.capacity.astype(float).fillna(np.inf),
-        "operator": depots.operator.fillna(""),
-    }
     return Network(
         day_types,
         trips,
@@ -133,13 +126,29 @@ def derive_network(settings: Settings, feed: Feed, schedule: Schedule) -> Networ
         terminals,
         places,
         deadheads,
-        pd.DataFrame(homes) if len(depots) else None,
+        depots.rename(columns={"name": "depot"}).drop(columns=["lat", "lon"]) if len(depots) else None,
         links[ENDS],
         driven,
         _passes(schedule) if trips["shift"].any() else None,
         errors,
         tuple(findings),
     )
+
+
+def _depots(settings: Settings) -> pd.DataFrame:
+    depots = pd.DataFrame([depot.model_dump() for depot in settings.blocking.depots], columns=list(Depot.model_fields))
+    return depots.assign(capacity=depots.capacity.astype(float).fillna(np.inf), operator=depots.operator.fillna(""))
+
+
+def _layovers(
+    minutes: pd.Series, trips: pd.DataFrame, driven: pd.DataFrame, deadheads: pd.DataFrame, links: pd.DataFrame
+) -> pd.Series:
+    """Seconds: `minutes` where set, else the default. Trips that must stay together ask no more than they have."""
+    drive = deadheads.groupby(["from", "to"]).seconds
+    asked = (minutes.astype(float) * 60).fillna(default_layovers(trips.running, todays_layovers(driven, drive.min())))
+    frozen = todays_layovers(driven[driven.trip_id.isin(trips.index[trips.frozen])], drive.max())
+    held = pd.concat([frozen, links.set_index("from_trip_id").spare]).groupby(level=0).min()
+    return np.fmin(asked.round(), held.reindex(trips.index).astype(float)).astype("int64")
 
 
 def _deadheads(
