@@ -43,7 +43,9 @@ def todays_links(schedule: Schedule, terminals: pd.DataFrame) -> pd.DataFrame:
     """
     days = []
     for day_type in schedule.day_types.index:
-        trips = schedule.on(day_type).query("block_id != ''").sort_values(["block_id", "departure", "arrival"])
+        trips = (
+            schedule.on(day_type).query("block_id != ''").sort_values(["block_id", "departure", "arrival", "trip_id"])
+        )
         after = trips[["trip_id", "block_id", "first_stop", "departure"]].shift(-1).add_prefix("next_")
         days.append(trips.join(after).query("block_id == next_block_id").assign(day_type=day_type))
     links = pd.concat(days, ignore_index=True)

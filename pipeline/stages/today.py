@@ -76,7 +76,7 @@ def price_today(settings: Settings, network: Network, runs: pd.DataFrame) -> Blo
     """
     problem, _ = blocking_problem(settings, network, runs.assign(vehicle=runs.todays_vehicle))
     problem = replace(problem, vehicles=tuple(replace(vehicle, available=None) for vehicle in problem.vehicles))
-    trips = problem.trips.sort_values(["block_id", "departure", "arrival"])
+    trips = problem.trips.sort_values(["block_id", "departure", "arrival", "trip_id"])
     links = network.todays_links
     joined = links.next_trip_id[(links.day_type == runs.day_type.iloc[0]) & (links.fault == "")]
     trips["piece"] = (~trips.trip_id.isin(joined)).cumsum().astype("str")
