@@ -97,7 +97,7 @@ def _with_fixed_times(calls: pd.DataFrame, trip_ids: pd.Series) -> tuple[pd.Data
     findings = []
     for reason, ids in reasons.items():
         if new := set(ids) - left_out:
-            message = f"{len(new):,} trips, such as {min(new)}, {reason}, and are not planned."
+            message = f"Trips that {reason} are not planned: {len(new):,}, such as {min(new)}."
             findings.append(TRIPS_NOT_PLANNED.found(message, file="stop_times.txt"))
             left_out |= new
     return calls[~calls.trip_id.isin(left_out)], findings

@@ -41,7 +41,7 @@ def rewrite_feed(feed: Feed, schedule: Schedule, runs: pd.DataFrame, since: str 
     follows = follows[["trip_id", "next_trip_id"]].dropna().drop_duplicates()
     replaced = schedule.trips.feed_trip_id
     tables, findings = remap_references(feed, replaced, trips, follows)
-    findings += block_findings(feed, schedule, runs)
+    findings += block_findings(feed, schedule, runs, since)
     tables |= services.tables()
     tables["trips.txt"] = _trip_rows(feed, replaced, trips)
     tables["stop_times.txt"] = rewrite_stop_times(feed, replaced, trips, follows)

@@ -30,11 +30,12 @@ LONGEST_WAIT_ABOARD = 600  # what trip planners assume
 _ROUTES = ["route_id", "next_route_id"]
 
 
-def block_findings(feed: Feed, schedule: Schedule, runs: pd.DataFrame) -> list[Finding]:
+def block_findings(feed: Feed, schedule: Schedule, runs: pd.DataFrame, since: str) -> list[Finding]:
     """Compared on the busiest of the day types that `runs` has."""
     day_type = runs.day_type.value_counts().idxmax()
     today = schedule.on(day_type).query("block_id != ''").assign(source_trip_id=lambda trips: trips.trip_id)
-    runs, date = runs[runs.day_type == day_type], schedule.day_types.first_date[day_type]
+    dates = schedule.dates.index[schedule.dates == day_type]
+    runs, date = runs[runs.day_type == day_type], dates[dates >= since][0]
     return [*_fates(today, runs, date), *_through_routes(feed, schedule, today, runs, date)]
 
 

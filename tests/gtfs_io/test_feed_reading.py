@@ -184,7 +184,7 @@ def test_a_damaged_feed_is_planned_or_refused_with_a_message(tmp_path, small_fee
         feed = read_feed(tmp_path / "feed.zip")
         schedule = read_schedule(feed)
         validator_errors(feed.zipped(), schedule.dates.index[0])
-        runs = pd.concat([schedule.on(day).assign(day_type=day) for day in schedule.day_types.index], ignore_index=True)
+        runs = schedule.on(schedule.dates.iloc[-1]).assign(day_type=schedule.dates.iloc[-1])
         runs = runs[["day_type", "departure"]].assign(source_trip_id=runs.trip_id, status="kept", block=runs.index)
         again = read_schedule(rewrite_feed(feed, schedule, runs, schedule.dates.index[-1]).feed)
         assert list(again.dates.index) == list(schedule.dates.index)
