@@ -78,7 +78,12 @@ def _margins(options: LineOptions, prices: Prices) -> np.ndarray:
     scale = SCALES / PARTS
     load, desired = (played.load[:, None] / scale)[..., None], played.desired[:, None]
     crowded = expected_excess(load, load_deviation(load, problem.demand.spread[:, None, None]), desired)
-    each = cost[:, None] + prices.crowding * crowded + prices.misfit * np.abs(load - desired) - prices.seats * desired
+    each = (
+        cost[:, None]
+        + prices.crowding * crowded
+        + prices.misfit * (2 * crowded + desired - load)
+        - prices.seats * desired
+    )
     total = (
         scale * np.where(problem.may_run[:, None], each, np.inf).min(axis=2)
         + prices.wait * played.waited[:, None] / scale

@@ -61,14 +61,12 @@ def _rider_hinges(headways: pd.DataFrame, earliest: np.ndarray, latest: np.ndarr
         (0, trips, 0, 1),
         (trips, 0, 0, 1),
     ]
-    before, after, least, most, curve, slope = (
-        headways[name].to_numpy() for name in ("before", "after", "least", "most", "curve", "slope")
-    )
+    before, after, least, most, curve = (headways[c].to_numpy() for c in ("before", "after", "least", "most", "curve"))
     for a, b, limit in ((before + 1, after + 1, most), (after + 1, before + 1, -least)):
         hinges.append((a, b, limit.clip(max=2 * MOST_SHIFT), UNLIMITED))
         for minutes, bend in ((0, 0.5), (1, 1), (2, 1.5), (4, 2.5), (7, 4)):
             within = limit > minutes
-            hinges.append((a[within], b[within], minutes, scale * (bend * curve + (minutes == 0) * slope)[within]))
+            hinges.append((a[within], b[within], minutes, scale * bend * curve[within]))
     return hinges
 
 

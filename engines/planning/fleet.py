@@ -15,7 +15,8 @@ SPARE_CROWDING = 0.02  # of the allowance, kept so that the final blocking may s
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """For each trip of the blocked problem: its `block`, the vehicle `assigned`, and the least that it `needs`.
+    """For each trip of the blocked problem: its `block`, the vehicle `assigned`, the least that it `needs`, and its
+    share of its block's cost.
 
     The prices are those of crowding at which the network, and each line, keeps within its limit.
     """
@@ -23,10 +24,14 @@ class Fleet:
     block: np.ndarray
     assigned: np.ndarray
     needs: np.ndarray
-    cost: float
+    trip_costs: np.ndarray
     price: float
     line_prices: np.ndarray
     lines_within_limit: bool
+
+    @property
+    def cost(self) -> float:
+        return float(self.trip_costs.sum())
 
 
 def least_price(holds: Callable[[float], bool], around: float, reach: float = 30) -> float:
@@ -65,7 +70,8 @@ def fit_fleet(
         types = sizing.as_blocked
 
     assigned = types[sizing.block]
-    cost = float(sizing.money[np.arange(len(types)), types].sum())
+    running = (problem.trips.arrival - problem.trips.departure).to_numpy() + 60
+    cost = sizing.money[sizing.block, assigned] * running / np.bincount(sizing.block, running)[sizing.block]
     within = bool((sizing.crowded(assigned) <= sizing.most_crowded).all())
     return Fleet(sizing.block, assigned, sizing.needs(assigned, allowance), cost, price, line_prices, within)
 

@@ -1,9 +1,10 @@
 """Chooses one day's timetables together with its blocks: price, choose, block, and again while it pays."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from engines.planning.search import Day, Search, Trial
 from engines.timetable.prices import Prices
 
 # Rounds are counted, not timed, so that every machine gives the same plan. Small days can afford more.
-TRIPS_TO_BLOCK = 14_000
-FEWEST_ROUNDS, MOST_ROUNDS = 2, 6
+TRIPS_TO_BLOCK = 22_000
+FEWEST_ROUNDS, MOST_REDRAWS = 2, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +36,19 @@ class Choice:
 
 
 def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: None) -> Choice:
-    best: Trial | None = None
+    trials: list[Trial] = []
     missed, seconds = "", 0.0
     with ThreadPoolExecutor(2) as threads:
         search = Search(day, goal, threads)
         search.warm_up()
-        rounds = int(np.clip(round(TRIPS_TO_BLOCK / len(search.today.trips)), FEWEST_ROUNDS, MOST_ROUNDS))
-        for attempt in range(MOST_ROUNDS):
-            if attempt >= rounds and best is not None:
-                break
-            if attempt == MOST_ROUNDS - 1 and best is None:
+        for number, step in enumerate(_steps(search, trials), start=1):
+            if step == "redraw":
+                search.redraw()
+            elif step == "today":
                 search.keep_todays_times()
             else:
-                search.redraw()
-            problem = search.sketch_blocks()
+                search.recombine(trials)
+            problem = search.sketch_blocks(shift=step != "today")
             started = time.monotonic()
             try:
                 trial = search.block(problem)
@@ -58,14 +58,14 @@ def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: Non
                 continue
             finally:
                 seconds += time.monotonic() - started
+            trials.append(trial)
             missed = trial.missed
             progress(
-                f"round {attempt + 1}: cost {trial.fleet.cost:,.0f}, mean wait {trial.figures.mean_wait_minutes:.2f} "
-                f"min, load discrepancy {trial.figures.load_discrepancy:.1%}{' (misses the goal)' if missed else ''}"
+                f"round {number}: cost {trial.fleet.cost:,.0f}, mean wait {trial.figures.mean_wait_minutes:.2f} min, "
+                f"load discrepancy {trial.figures.load_discrepancy:.1%}{' (misses the goal)' if missed else ''}"
             )
-            if not missed and (best is None or trial.measure < best.measure):
-                best = trial
 
+    best = min((trial for trial in trials if not trial.missed), key=lambda trial: trial.measure, default=None)
     least = goal.measure(search.before, day.cost_today) * (1 - goal.least_gain)
     if best is not None and goal.least_gain and not search.outgrown and best.measure > least:
         best, missed = None, ""
@@ -74,3 +74,21 @@ def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: Non
     if best is None:
         return Choice([line.today for line in day.lines], None, search, search.prices, missed, seconds)
     return Choice(best.timetables, best.fleet.block, search, best.prices, "", seconds)
+
+
+def _steps(search: Search, trials: list[Trial]) -> Iterator[Literal["redraw", "today", "recombine"]]:
+    """Redraw a few times, and until the goal holds. Then, on a small day or if it still does not, try today's times,
+    and the best of all trials route by route.
+    """
+    rounds = max(round(TRIPS_TO_BLOCK / len(search.today.trips)), FEWEST_ROUNDS)
+
+    def held() -> bool:
+        return any(not trial.missed for trial in trials)
+
+    for attempt in range(MOST_REDRAWS):
+        if attempt < rounds or not held():
+            yield "redraw"
+    if rounds > MOST_REDRAWS or not held():
+        yield "today"
+        for _ in range(2 if trials and search.goal.name != "even_load" else 0):
+            yield "recombine"

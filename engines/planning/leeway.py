@@ -18,7 +18,7 @@ class Leeway:
     """Each departure may move by `earliest` (0 or less) to `latest` minutes.
 
     headways: for each two departures in a row at some point, `before` and `after`, the `least` and `most` by which
-        the time between them may change; a change of d costs `curve` * d * d / 2 + `slope` * |d|.
+        the time between them may change; a change of d costs `curve` * d * d / 2.
     """
 
     earliest: np.ndarray
@@ -73,5 +73,5 @@ def leeway_of(problem: LineProblem, option: Option, prices: Prices, may_shift: b
     trip = pairs.after.to_numpy()
     arriving = played.load[trip] / pairs.pop("minutes").clip(lower=2) / np.bincount(trip)[trip]
     # Crowding bends most where a load is near its vehicle's size.
-    pairs["curve"] += prices.crowding * arriving**2 * 0.3 / played.deviation[trip].clip(min=2)
-    return Leeway(limits[0], limits[1], pairs.assign(slope=prices.misfit * arriving))
+    pairs["curve"] += (prices.crowding + 2 * prices.misfit) * arriving**2 * 0.3 / played.deviation[trip].clip(min=2)
+    return Leeway(limits[0], limits[1], pairs)

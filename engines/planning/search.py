@@ -18,12 +18,13 @@ from engines.planning.forecast import FOLDS, Evidence, Flattery, flattery_of, se
 from engines.planning.goal import MOST_HEADWAY_DEVIATION, Goal
 from engines.planning.leeway import leeway_of
 from engines.planning.options import TODAY, WAIT_RESPONSE, LineOptions, Option
+from engines.planning.recombine import recombined
 from engines.timetable.prices import Prices
 from engines.timetable.problem import LineProblem
 from engines.timetable.replay import Figures, figures_of
 
 MANY_LINES = 40
-MISFIT_PRICE = 20  # times the cost of offering a seat, so that for `even_load` money only breaks ties
+MISFIT_PRICE = 10  # times the cost of offering a seat, so that for `even_load` money does little but break ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class Trial:
     timetables: list[Timetable]
     fleet: Fleet
     prices: Prices
+    by_line: list[Figures]
     figures: Figures
     measure: float
     missed: str
@@ -88,9 +90,7 @@ class Search:
         )
         self.flattery = flattery_of(list(pairs))
         self.redraw()
-        fleet = self._fit(*self._dovetailed())
-        # Real blocks sort trips by size better than a sketch does, so that small vehicles tempt more.
-        self._correct(replace(fleet, price=fleet.price * 1.5))
+        self._correct(self._fit(*self._dovetailed(shift=True)), 1.0)
 
     def redraw(self) -> None:
         """Value the buses, draw each line's best timetable, and choose among all that were ever drawn."""
@@ -110,16 +110,23 @@ class Search:
     def keep_todays_times(self) -> None:
         """The last step back before today's plan itself: only vehicles and blocks change."""
         for line in self.lines:
-            line.chosen, line.exact = line.today, None
+            line.chosen = line.today
+
+    def recombine(self, trials: Sequence[Trial]) -> None:
+        starts = np.cumsum([0, *(len(line.today.timetable) for line in self.lines)])[:-1]
+        route = pd.factorize(self.today.column("route_id", "").iloc[starts])[0]
+        tried = [(trial.options, trial.by_line, trial.fleet) for trial in trials]
+        for line, option in zip(self.lines, recombined(tried, route, self.prices, self._within_limit), strict=True):
+            line.chosen = option
 
     def spare_buses(self) -> None:
         """The fleet is too small for the plan: make buses dearer, which moves service out of the peak."""
         dearer = tuple(replace(v, cost_per_day=2 * v.cost_per_day + 1) for v in self.today.vehicles)
         self.today = replace(self.today, vehicles=dearer)
 
-    def sketch_blocks(self) -> BlockingProblem:
+    def sketch_blocks(self, *, shift: bool) -> BlockingProblem:
         """Fit the timetables to rough blocks, and pose the problem of the real ones, which pick the vehicles."""
-        problem, sketch = self._dovetailed()
+        problem, sketch = self._dovetailed(shift=shift)
         riders = np.vstack([line.vehicle_costs(line.chosen, line.own(self.prices)) for line in self.lines])
         riders = np.pad(riders - riders.min(axis=1, keepdims=True), ((0, len(problem.trips) - len(riders)), (0, 0)))
         names = [f"extra_cost:{vehicle.name}" for vehicle in problem.vehicles]
@@ -133,14 +140,17 @@ class Search:
 
     def block(self, problem: BlockingProblem) -> Trial:
         fleet, prices = self._fit(problem, quick(problem)), self.prices
-        options, figures = [line.chosen for line in self.lines], self._on(fleet)
+        options, by_line = [line.chosen for line in self.lines], self._on(fleet)
+        figures = sum(by_line, self.day.settled_after)
         missed = self.goal.missed(self.before, figures, self.cost_limit, fleet.cost)
         missed = missed or ("" if fleet.lines_within_limit else "a line's crowding would pass its limit")
         timetables = [
             replace(o.timetable, vehicle=needs) for o, needs in zip(options, self._by_line(fleet.needs), strict=True)
         ]
-        self._correct(fleet)
-        return Trial(options, timetables, fleet, prices, figures, self.goal.measure(figures, fleet.cost), missed)
+        self._correct(fleet, 0.5)
+        return Trial(
+            options, timetables, fleet, prices, by_line, figures, self.goal.measure(figures, fleet.cost), missed
+        )
 
     def _choose(self) -> float:
         """Give each line its best option at the least price of waiting that meets the network's limit."""
@@ -167,23 +177,24 @@ class Search:
                 chosen.append(own[int(total.argmin())])
             return chosen
 
-        def within_limit(price: float) -> bool:
-            after = self._total(picks(price))
-            if self.goal.name == "even_load":
-                return after.headway_deviation <= 0.97 * MOST_HEADWAY_DEVIATION
-            return after.mean_wait_minutes * self.disturbance <= self.wait
-
-        price = least_price(within_limit, self.prices.wait)
+        price = least_price(lambda price: self._within_limit(picks(price)), self.prices.wait)
         for line, option in zip(self.lines, picks(price), strict=True):
             line.chosen = option
         return price
 
-    def _dovetailed(self) -> tuple[BlockingProblem, BlockingResult]:
+    def _within_limit(self, options: list[Option]) -> bool:
+        after = self._total(options)
+        if self.goal.name == "even_load":
+            return after.headway_deviation <= 0.95 * MOST_HEADWAY_DEVIATION
+        return after.mean_wait_minutes * self.disturbance <= self.wait
+
+    def _dovetailed(self, *, shift: bool) -> tuple[BlockingProblem, BlockingResult]:
         """Shift the chosen timetables; give their problem, with every size open to their trips, and rough blocks."""
         lines, was = self.lines, self._total(line.chosen for line in self.lines)
         leeways = list(
             self.threads.map(
-                lambda line: leeway_of(line.problem, line.chosen, line.own(self.prices), line.may_shift), lines
+                lambda line: leeway_of(line.problem, line.chosen, line.own(self.prices), shift and line.may_shift),
+                lines,
             )
         )
         problem = self.day.blocking(
@@ -192,11 +203,12 @@ class Search:
         names = pd.Index([vehicle.name for vehicle in problem.vehicles])
         # A route's buses mostly stay on it, so its trips are taken to share the type that suits its fuller ones.
         size = pd.Series(names.get_indexer(problem.trips.vehicle)).groupby(problem.column("route_id", "").to_numpy())
-        shift, block = dovetail(problem, leeways, size.transform("quantile", 0.35).round().to_numpy(int))
-        for line, minutes in zip(lines, self._by_line(shift), strict=True):
+        moves, block = dovetail(problem, leeways, size.transform("quantile", 0.35).round().to_numpy(int))
+        for line, minutes in zip(lines, self._by_line(moves), strict=True):
             line.chosen = line.shifted(minutes)
         now = self._total(line.chosen for line in lines)
-        self.disturbance = max(now.mean_wait_minutes / max(was.mean_wait_minutes, 1e-9), 1) + 0.001
+        if shift:
+            self.disturbance = max(now.mean_wait_minutes / max(was.mean_wait_minutes, 1e-9), 1) + 0.001
 
         timetables = [line.chosen.timetable for line in lines]
         problem = self.day.blocking([replace(each, vehicle=np.full(len(each), len(names) - 1)) for each in timetables])
@@ -211,22 +223,28 @@ class Search:
         allowance = self.before.crowded_share * planned.load - planned.crowded + sum(o.figures.crowded for o in chosen)
         return fit_fleet(self.lines, problem, blocks, self.prices, None if self.goal.name == "even_load" else allowance)
 
-    def _correct(self, fleet: Fleet) -> None:
+    def _correct(self, fleet: Fleet, weight: float) -> None:
         """Learn from blocks what crowding has to cost and, for `serve`, how much waiting today's money can buy off."""
-        self.prices = replace(self.prices, crowding=max(fleet.price, self.prices.crowding / 2))
+        # Blocks that were built at too low a price need too high a one, and the other way round.
+        self.prices = replace(self.prices, crowding=fleet.price**weight * self.prices.crowding ** (1 - weight))
         for line, price in zip(self.lines, fleet.line_prices, strict=True):
             line.least_crowding_price = price
         if self.goal.name == "serve":
             step = np.clip(fleet.cost / max(self.day.cost_today, 1e-9) * 1.002, 0.7, 1.4) ** 1.1
-            wait = min(self._on(fleet).mean_wait_minutes * step, self.before.mean_wait_minutes)
+            wait = min(
+                sum(self._on(fleet), self.day.settled_after).mean_wait_minutes * step, self.before.mean_wait_minutes
+            )
             self.prices = replace(self.prices, wait=self.prices.wait * (self.wait / max(wait, 1e-9)) ** WAIT_RESPONSE)
             self.wait = wait
 
-    def _on(self, fleet: Fleet) -> Figures:
-        return self._total(
-            replace(line.chosen, figures=figures_of(line.chosen.played, own, self.goal.period_minutes))
+    def _on(self, fleet: Fleet) -> list[Figures]:
+        """Each line's figures on the vehicles assigned."""
+        return [
+            self._unflattered(
+                replace(line.chosen, figures=figures_of(line.chosen.played, own, self.goal.period_minutes))
+            )
             for line, own in zip(self.lines, self._by_line(fleet.assigned), strict=True)
-        )
+        ]
 
     def _total(self, options: Iterable[Option]) -> Figures:
         """The day's figures as they are expected on days that were not counted."""

@@ -33,8 +33,8 @@ class Replay:
 
     @property
     def misfit(self) -> np.ndarray:
-        """[departure, vehicle]: how far the load is from the desired one."""
-        return np.abs(self.load[:, None] - self.desired)
+        """[departure, vehicle]: how far the load is expected to be from the desired one, either way."""
+        return 2 * self.crowded + self.desired - self.load[:, None]
 
 
 @dataclass(frozen=True)

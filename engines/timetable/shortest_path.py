@@ -114,7 +114,7 @@ def cheapest_steps(
                 place = (min(max(room / max(deviation, 1e-6), -_REACH), _REACH) + _REACH) * _STEPS
                 n = int(place)
                 crowded = max(deviation * (_LOSS[n] + (place - n) * (_LOSS[n + 1] - _LOSS[n])), -room)
-                total = price + costs[j, size] + crowding_price * crowded + misfit_price * abs(room)
+                total = price + costs[j, size] + crowding_price * crowded + misfit_price * (2 * crowded + room)
                 total += BREACH if margin * (deviation + 1e-3) > room else 0
                 if total < best[j]:
                     best[j], came_from[j], vehicle[j] = total, i, size

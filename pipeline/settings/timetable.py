@@ -44,7 +44,7 @@ class TimetableSettings(Section):
     period_minutes: int = Field(60, ge=10, le=360)
     crowding_risk: float = Field(1.0, gt=0, le=1)
     max_line_wait_increase: float = Field(0.2, ge=0)
-    max_line_crowding_increase: float = Field(0.05, ge=0, le=1)
+    max_line_crowding_increase: float | None = Field(None, ge=0, le=1)
     min_gain: float = Field(0.0, ge=0, lt=1)
     min_counted_trips: int = Field(10, ge=2)
     pinned_trips: tuple[Id, ...] = ()

@@ -14,8 +14,10 @@ from pipeline.stages.network import Network
 
 def goal_of(settings: Settings) -> Goal:
     own = settings.timetable
-    limits = own.max_line_wait_increase, own.max_line_crowding_increase
-    return Goal(settings.goal, own.method, *limits, own.min_gain, own.period_minutes)
+    crowding = own.max_line_crowding_increase
+    if crowding is None:  # a bus that is full on an average day is crowded on half of them
+        crowding = 0.15 if settings.goal == "even_load" else 0.05
+    return Goal(settings.goal, own.method, own.max_line_wait_increase, crowding, own.min_gain, own.period_minutes)
 
 
 def check_rules(settings: Settings, schedule: Schedule) -> None:
