@@ -18,6 +18,8 @@ from engines.timetable.prices import Prices
 TRIPS_TO_BLOCK = 22_000
 FEWEST_ROUNDS, MOST_REDRAWS = 2, 4
 
+Step = Literal["redraw", "today", "recombine and shift", "recombine"]
+
 
 @dataclass(frozen=True, eq=False)
 class Choice:
@@ -48,7 +50,7 @@ def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: Non
                 search.keep_todays_times()
             else:
                 search.recombine(trials)
-            problem = search.sketch_blocks(shift=step != "today")
+            problem = search.sketch_blocks(shift=step in ("redraw", "recombine and shift"))
             started = time.monotonic()
             try:
                 trial = search.block(problem)
@@ -76,7 +78,7 @@ def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: Non
     return Choice(best.timetables, best.fleet.block, search, best.prices, "", seconds)
 
 
-def _steps(search: Search, trials: list[Trial]) -> Iterator[Literal["redraw", "today", "recombine"]]:
+def _steps(search: Search, trials: list[Trial]) -> Iterator[Step]:
     """Redraw a few times, and until the goal holds. Then, on a small day or if it still does not, try today's times,
     and the best of all trials route by route.
     """
@@ -90,5 +92,6 @@ def _steps(search: Search, trials: list[Trial]) -> Iterator[Literal["redraw", "t
             yield "redraw"
     if rounds > MOST_REDRAWS or not held():
         yield "today"
-        for _ in range(2 if trials and search.goal.name != "even_load" else 0):
+        if trials and search.goal.name != "even_load":
+            yield "recombine and shift"
             yield "recombine"

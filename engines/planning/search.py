@@ -15,7 +15,7 @@ from engines.planning.bus_values import bus_values
 from engines.planning.dovetail import dovetail
 from engines.planning.fleet import Fleet, fit_fleet, least_price
 from engines.planning.forecast import FOLDS, Evidence, Flattery, flattery_of, seen_and_unseen
-from engines.planning.goal import MOST_HEADWAY_DEVIATION, Goal
+from engines.planning.goal import MOST_HEADWAY_DEVIATION, ROUNDING, Goal
 from engines.planning.leeway import leeway_of
 from engines.planning.options import TODAY, WAIT_RESPONSE, LineOptions, Option
 from engines.planning.recombine import recombined
@@ -115,6 +115,7 @@ class Search:
     def recombine(self, trials: Sequence[Trial]) -> None:
         starts = np.cumsum([0, *(len(line.today.timetable) for line in self.lines)])[:-1]
         route = pd.factorize(self.today.column("route_id", "").iloc[starts])[0]
+        self.disturbance = 1.0  # these have been dovetailed
         tried = [(trial.options, trial.by_line, trial.fleet) for trial in trials]
         for line, option in zip(self.lines, recombined(tried, route, self.prices, self._within_limit), strict=True):
             line.chosen = option
@@ -186,7 +187,7 @@ class Search:
         after = self._total(options)
         if self.goal.name == "even_load":
             return after.headway_deviation <= 0.95 * MOST_HEADWAY_DEVIATION
-        return after.mean_wait_minutes * self.disturbance <= self.wait
+        return after.mean_wait_minutes * self.disturbance <= self.wait * ROUNDING
 
     def _dovetailed(self, *, shift: bool) -> tuple[BlockingProblem, BlockingResult]:
         """Shift the chosen timetables; give their problem, with every size open to their trips, and rough blocks."""

@@ -80,7 +80,7 @@ def sample_of(day: LineDay, observations: pd.DataFrame) -> Sample:
 
 def _day_types(schedule: Schedule, counted: pd.DataFrame) -> pd.DataFrame:
     """A count's day type is its date's. If its trip does not run then, it is the likeliest on which the trip does."""
-    weekdays = pd.crosstab(schedule.dates, pd.to_datetime(schedule.dates.index).weekday.to_numpy())
+    weekdays = pd.crosstab(schedule.dates, pd.to_datetime(schedule.dates.index).day_of_week.to_numpy())
     weekdays = weekdays.reindex(columns=range(7), fill_value=0)
     running = schedule.day_types.services.explode()
     runs_on = {service: list(days.index) for service, days in running.groupby(running)}
