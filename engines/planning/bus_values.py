@@ -19,6 +19,7 @@ from engines.timetable.replay import expected_excess, load_deviation
 
 STEP = 600  # seconds between the times at which a bus is valued
 SMOOTHING = 1800
+OVERLOAD_PRICE = 5  # times a trip's cost: steep, yet mild enough for the prices to stay smooth
 PARTS = 10  # of a bus, the unit of flow
 SCALES = np.arange(5, 19)  # the frequencies that a trip may take, in parts
 NEIGHBOURS = 20  # terminals to which a bus may deadhead
@@ -84,6 +85,7 @@ def _margins(options: LineOptions, prices: Prices) -> np.ndarray:
         + prices.misfit * (2 * crowded + desired - load)
         - prices.seats * desired
     )
+    each += OVERLOAD_PRICE * cost.max() * (load / desired - problem.rules.max_load_factor).clip(min=0)
     total = (
         scale * np.where(problem.may_run[:, None], each, np.inf).min(axis=2)
         + prices.wait * played.waited[:, None] / scale

@@ -20,7 +20,7 @@ class Goal:
 
     name: GoalName = "save"
     method: Literal["exact"] | Heuristic = "exact"
-    line_wait_increase: float = 0.2
+    line_wait_increase: float = 0.25
     line_crowding_increase: float = 0.05
     least_gain: float = 0.0
     period_minutes: int = 60

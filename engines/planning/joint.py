@@ -18,7 +18,7 @@ from engines.timetable.prices import Prices
 TRIPS_TO_BLOCK = 22_000
 FEWEST_ROUNDS, MOST_REDRAWS = 2, 4
 
-Step = Literal["redraw", "today", "recombine and shift", "recombine"]
+Step = Literal["redraw", "refine", "today", "recombine and shift", "recombine"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +46,13 @@ def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: Non
         for number, step in enumerate(_steps(search, trials), start=1):
             if step == "redraw":
                 search.redraw()
+            elif step == "refine":
+                search.resume(trials[-1])
             elif step == "today":
                 search.keep_todays_times()
             else:
                 search.recombine(trials)
-            problem = search.sketch_blocks(shift=step in ("redraw", "recombine and shift"))
+            problem = search.sketch_blocks(shift=step not in ("today", "recombine"))
             started = time.monotonic()
             try:
                 trial = search.block(problem)
@@ -69,7 +71,7 @@ def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: Non
 
     best = min((trial for trial in trials if not trial.missed), key=lambda trial: trial.measure, default=None)
     least = goal.measure(search.before, day.cost_today) * (1 - goal.least_gain)
-    if best is not None and goal.least_gain and not search.outgrown and best.measure > least:
+    if goal.least_gain and not search.outgrown and (best is None or best.measure > least):
         best, missed = None, ""
     for n, line in enumerate(search.lines):
         line.chosen = best.options[n] if best else line.today
@@ -88,8 +90,11 @@ def _steps(search: Search, trials: list[Trial]) -> Iterator[Step]:
         return any(not trial.missed for trial in trials)
 
     for attempt in range(MOST_REDRAWS):
+        if trials and search.not_worth_pursuing(trials):
+            return
         if attempt < rounds or not held():
             yield "redraw"
+            yield "refine"
     if rounds > MOST_REDRAWS or not held():
         yield "today"
         if trials and search.goal.name != "even_load":

@@ -108,7 +108,9 @@ class LineOptions:
         if option.sized:
             large_enough = usable & (np.arange(usable.shape[1]) <= option.timetable.vehicle[:, None])
             usable = np.where(large_enough.any(axis=1, keepdims=True), large_enough, usable)
-        return np.where(usable, rider_costs(self.problem, option.played, prices), np.inf)
+        costs = np.where(usable, rider_costs(self.problem, option.played, prices), np.inf)
+        # A type that would be too full is ruled out, unless it is the least full that there is.
+        return np.where((costs > BREACH / 2) & (costs > costs.min(axis=1, keepdims=True)), np.inf, costs)
 
     def price(self, option: Option, prices: Prices) -> tuple[float, np.ndarray]:
         """All but the waiting, on the vehicles that cost least; and those vehicles."""

@@ -23,7 +23,9 @@ from engines.timetable.prices import Prices
 from engines.timetable.problem import LineProblem
 from engines.timetable.replay import Figures, figures_of
 
+CROWDING_RESPONSE = 0.7  # crowding falls a little faster than its price rises
 MANY_LINES = 40
+NEAR_MISS = 0.01  # what later rounds may still gain
 MISFIT_PRICE = 10  # times the cost of offering a seat, so that for `even_load` money does little but break ties
 
 
@@ -32,6 +34,7 @@ class Day:
     """One day type. `lines` may change; the riders of lines that another day type settled count toward the goal too.
 
     `blocking(timetables)` lists the trips of those timetables first, in order, and then the day's other trips.
+    `budget` is the part of today's cost that is certain, which `serve` may spend.
     """
 
     lines: Sequence[LineProblem]
@@ -39,6 +42,7 @@ class Day:
     blocking: Callable[[Sequence[Timetable]], BlockingProblem]
     terminals: pd.Index
     cost_today: float
+    budget: float
     settled_before: Figures
     settled_after: Figures
 
@@ -66,8 +70,9 @@ class Search:
         self.today = day.blocking([line.today for line in day.lines])
         self.before = sum((line.to_match for line in self.lines), day.settled_before)
         self.outgrown = any(line.outgrown for line in self.lines)
-        self.cost_limit = np.inf if self.outgrown and goal.name == "save" else day.cost_today
+        self.cost_limit = day.budget if goal.name == "serve" else np.inf if self.outgrown else day.cost_today
         self.flattery = Flattery()
+        self.sizes: np.ndarray | None = None  # of the chosen trips, where blocks have shown them
         # First guesses. At its best frequency a line spends about as much on buses as its riders do on waiting.
         per_seat = max(day.cost_today, 1) / max(self.before.desired, 1)
         self.prices = Prices(wait=0.6 * max(day.cost_today, 1) / max(self.before.waited, 1), crowding=1.5 * per_seat)
@@ -90,7 +95,13 @@ class Search:
         )
         self.flattery = flattery_of(list(pairs))
         self.redraw()
-        self._correct(self._fit(*self._dovetailed(shift=True)), 1.0)
+        fleet = self._fit(*self._dovetailed(shift=True))
+        self._correct(fleet, (fleet.price * self.prices.crowding) ** 0.5)
+
+    def not_worth_pursuing(self, trials: Sequence[Trial]) -> bool:
+        """Where a change has to earn its place, and the trials so far are nowhere near earning it."""
+        asked = self.goal.measure(self.before, self.day.cost_today) * (1 - self.goal.least_gain + NEAR_MISS)
+        return bool(self.goal.least_gain) and not self.outgrown and min(trial.measure for trial in trials) > asked
 
     def redraw(self) -> None:
         """Value the buses, draw each line's best timetable, and choose among all that were ever drawn."""
@@ -111,6 +122,12 @@ class Search:
         """The last step back before today's plan itself: only vehicles and blocks change."""
         for line in self.lines:
             line.chosen = line.today
+
+    def resume(self, trial: Trial) -> None:
+        """Take up a trial again, now that its blocks have shown which trips share a size."""
+        for line, option in zip(self.lines, trial.options, strict=True):
+            line.chosen = option
+        self.sizes = trial.fleet.assigned
 
     def recombine(self, trials: Sequence[Trial]) -> None:
         starts = np.cumsum([0, *(len(line.today.timetable) for line in self.lines)])[:-1]
@@ -148,7 +165,7 @@ class Search:
         timetables = [
             replace(o.timetable, vehicle=needs) for o, needs in zip(options, self._by_line(fleet.needs), strict=True)
         ]
-        self._correct(fleet, 0.5)
+        self._correct(fleet, prices.crowding * np.clip(fleet.overshoot, 0.5, 2) ** CROWDING_RESPONSE)
         return Trial(
             options, timetables, fleet, prices, by_line, figures, self.goal.measure(figures, fleet.cost), missed
         )
@@ -202,9 +219,14 @@ class Search:
             [replace(line.chosen.timetable, vehicle=line.price(line.chosen, self.prices)[1]) for line in lines]
         )
         names = pd.Index([vehicle.name for vehicle in problem.vehicles])
-        # A route's buses mostly stay on it, so its trips are taken to share the type that suits its fuller ones.
-        size = pd.Series(names.get_indexer(problem.trips.vehicle)).groupby(problem.column("route_id", "").to_numpy())
-        moves, block = dovetail(problem, leeways, size.transform("quantile", 0.35).round().to_numpy(int))
+        if self.sizes is None:
+            # A route's buses mostly stay on it, so its trips are taken to share the type that suits its fuller ones.
+            size = pd.Series(names.get_indexer(problem.trips.vehicle)).groupby(
+                problem.column("route_id", "").to_numpy()
+            )
+            self.sizes = size.transform("quantile", 0.35).round().to_numpy(int)
+        moves, block = dovetail(problem, leeways, self.sizes)
+        self.sizes = None
         for line, minutes in zip(lines, self._by_line(moves), strict=True):
             line.chosen = line.shifted(minutes)
         now = self._total(line.chosen for line in lines)
@@ -224,14 +246,13 @@ class Search:
         allowance = self.before.crowded_share * planned.load - planned.crowded + sum(o.figures.crowded for o in chosen)
         return fit_fleet(self.lines, problem, blocks, self.prices, None if self.goal.name == "even_load" else allowance)
 
-    def _correct(self, fleet: Fleet, weight: float) -> None:
+    def _correct(self, fleet: Fleet, crowding_price: float) -> None:
         """Learn from blocks what crowding has to cost and, for `serve`, how much waiting today's money can buy off."""
-        # Blocks that were built at too low a price need too high a one, and the other way round.
-        self.prices = replace(self.prices, crowding=fleet.price**weight * self.prices.crowding ** (1 - weight))
+        self.prices = replace(self.prices, crowding=crowding_price)
         for line, price in zip(self.lines, fleet.line_prices, strict=True):
             line.least_crowding_price = price
         if self.goal.name == "serve":
-            step = np.clip(fleet.cost / max(self.day.cost_today, 1e-9) * 1.002, 0.7, 1.4) ** 1.1
+            step = np.clip(fleet.cost / max(self.cost_limit, 1e-9) * 1.001, 0.7, 1.4) ** 1.1
             wait = min(
                 sum(self._on(fleet), self.day.settled_after).mean_wait_minutes * step, self.before.mean_wait_minutes
             )

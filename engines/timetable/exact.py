@@ -61,7 +61,13 @@ class ExactTimetables:
             near,
             np.minimum(in_time, pattern.next_fixed),
             np.pad(costs, ((1, 0), (0, 0))),
-            (float(prices.wait), float(prices.crowding), float(prices.misfit), risk_margin(problem)),
+            (
+                float(prices.wait),
+                float(prices.crowding),
+                float(prices.misfit),
+                risk_margin(problem),
+                float(problem.rules.max_load_factor),
+            ),
         )
         may_end = np.isinf(near.deadline).all(axis=1) & (pattern.next_fixed == len(best)) & np.isfinite(best)
         if not may_end.any():

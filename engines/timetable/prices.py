@@ -67,9 +67,10 @@ def risk_margin(problem: LineProblem) -> float:
 
 def rider_costs(problem: LineProblem, played: Replay, prices: Prices) -> np.ndarray:
     """[departure, vehicle]: what the fit of the vehicle to the load costs."""
-    too_risky = (played.load + risk_margin(problem) * (played.deviation + 1e-3))[:, None] > played.desired
+    too_full = (played.load + risk_margin(problem) * (played.deviation + 1e-3))[:, None] > played.desired
+    too_full |= played.load[:, None] > problem.rules.max_load_factor * played.desired
     fit = prices.crowding * played.crowded + prices.misfit * played.misfit - prices.seats * played.desired
-    return fit + BREACH * too_risky
+    return fit + BREACH * too_full * (1 + played.load[:, None] / played.desired)
 
 
 def priced(

@@ -23,6 +23,7 @@ class Rules:
 
     max_headway, min_headway: seconds. clock_face: whether departures must repeat each hour.
     desired_load[minute, vehicle]. crowding_risk: the highest accepted chance that a load is above it.
+    max_load_factor: no expected load may be more than this many times it.
     """
 
     max_headway: np.ndarray
@@ -30,15 +31,15 @@ class Rules:
     clock_face: np.ndarray
     desired_load: np.ndarray
     crowding_risk: float = 1.0
+    max_load_factor: float = np.inf
 
     @classmethod
-    def all_day(cls, vehicles: tuple[VehicleType, ...], max_headway: float, crowding_risk: float = 1.0) -> "Rules":
+    def all_day(cls, vehicles: tuple[VehicleType, ...], max_headway: float) -> "Rules":
         return cls(
             np.full(DAY_MINUTES, float(max_headway)),
             np.zeros(DAY_MINUTES),
             np.zeros(DAY_MINUTES, bool),
             np.tile([float(vehicle.desired_load) for vehicle in vehicles], (DAY_MINUTES, 1)),
-            crowding_risk,
         )
 
 

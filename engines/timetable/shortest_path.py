@@ -52,14 +52,14 @@ def cheapest_steps(
     near: Neighbours,
     last: np.ndarray,
     costs: np.ndarray,
-    prices: tuple[float, float, float, float],
+    prices: tuple[float, float, float, float, float],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each slot: the least price of a timetable up to it, the departure before it there, and its vehicle.
 
     Slot `i` may be followed by those up to `last[i]`. `prices` are for waiting, crowding and misfit; then the margin
-    of the crowding risk. Column 0 is the pattern's first point.
+    of the crowding risk, and the highest load factor. Column 0 is the pattern's first point.
     """
-    wait_price, crowding_price, misfit_price, margin = prices
+    wait_price, crowding_price, misfit_price, margin, max_load_factor = prices
     time, riders, boardings = slots.time, slots.riders, slots.boardings
     count, points = time.shape
     best = np.full(count, np.inf)
@@ -115,7 +115,8 @@ def cheapest_steps(
                 n = int(place)
                 crowded = max(deviation * (_LOSS[n] + (place - n) * (_LOSS[n + 1] - _LOSS[n])), -room)
                 total = price + costs[j, size] + crowding_price * crowded + misfit_price * (2 * crowded + room)
-                total += BREACH if margin * (deviation + 1e-3) > room else 0
+                if margin * (deviation + 1e-3) > room or load > max_load_factor * slots.desired[j, size]:
+                    total += BREACH * (1 + load / slots.desired[j, size])
                 if total < best[j]:
                     best[j], came_from[j], vehicle[j] = total, i, size
     return best, came_from, vehicle

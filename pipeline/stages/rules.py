@@ -1,5 +1,7 @@
 """The scheduler's timetable rules, applied to one line."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from engines.planning.goal import Goal
@@ -39,7 +41,8 @@ def check_rules(settings: Settings, schedule: Schedule) -> None:
 def line_rules(settings: Settings, route_id: str, kind: str) -> tuple[Rules, np.ndarray]:
     """The rules, and the minutes of the day in which today's trips are to be left alone."""
     own, names = settings.timetable, [vehicle.name for vehicle in settings.fleet]
-    rules = Rules.all_day(settings.fleet, own.max_headway_minutes * 60, own.crowding_risk)
+    rules = Rules.all_day(settings.fleet, own.max_headway_minutes * 60)
+    rules = replace(rules, crowding_risk=own.crowding_risk, max_load_factor=own.max_load_factor)
     keep = np.zeros(DAY_MINUTES, bool)
     for rule in own.rules:
         if (rule.routes and route_id not in rule.routes) or (rule.days and kind not in rule.days):

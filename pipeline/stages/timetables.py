@@ -25,7 +25,7 @@ from pipeline.stages.demand import LineDemand, samples
 from pipeline.stages.lines import LineDay
 from pipeline.stages.network import Network
 from pipeline.stages.rules import goal_of, line_rules, pinned_on, pinned_trips
-from pipeline.stages.today import price_today, todays_runs
+from pipeline.stages.today import certain_cost, price_today, todays_runs
 
 GOAL_NOT_MET = Code(
     "goal_not_met", "warning", "No new timetable met the goal once it was blocked, so today's is kept.",
@@ -115,7 +115,8 @@ class Rebuilding:
         if not free:
             self.runs[day_type] = runs_with([])
             return
-        cost = price_today(self.settings, self.network, today).days.cost.iloc[0]
+        priced = price_today(self.settings, self.network, today)
+        cost, budget = priced.days.cost.iloc[0], certain_cost(priced, today, self.settings.fleet)
         before = sum((self.figures(line, line.problem.today) for line in settled), Figures())
         after = sum((self.figures(line, line.timetable or line.problem.today) for line in settled), Figures())
         day = Day(
@@ -124,6 +125,7 @@ class Rebuilding:
             blocking,
             self.network.places.index,
             cost,
+            budget,
             before,
             after,
         )

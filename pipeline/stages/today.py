@@ -87,3 +87,25 @@ def price_today(settings: Settings, network: Network, runs: pd.DataFrame) -> Blo
     chained = quick(replace(problem, trips=pieces, links=None, depots=None)).moves.query("kind == 'trip'")
     chains = trips[["trip_id", "piece"]].merge(chained[["day_type", "block", "vehicle"]].assign(piece=chained.trip_id))
     return result_of(problem, chains)
+
+
+def certain_cost(priced: BlockingResult, runs: pd.DataFrame, fleet: tuple[VehicleType, ...]) -> float:
+    """Today's cost without what chaining its blocks added, which is a guess: the deadheads from one block to the next,
+    and buses beyond the most blocks that are out at once.
+    """
+    cost, moves = float(priced.days.cost.iloc[0]), priced.moves
+    if not has_blocks(runs):
+        return cost
+    block = moves.trip_id.map(runs.set_index("source_trip_id").block_id)
+    moves = moves.assign(block_id=block, between=(moves.kind == "deadhead") & (block.ffill() != block.bfill()))
+    for vehicle in fleet:
+        own = moves[moves.vehicle == vehicle.name]
+        spans = own.groupby(["block", "block_id"]).agg(start=("start", "min"), end=("end", "max"))
+        starts, ends = np.sort(spans.start), np.sort(spans.end)
+        out_at_once = np.searchsorted(starts, starts, "right") - np.searchsorted(ends, starts, "right")
+        guessed = own[own.between]
+        cost -= vehicle.cost_per_day * (own.block.nunique() - out_at_once.max(initial=0))
+        cost -= (
+            vehicle.cost_per_km * guessed.km.sum() + vehicle.cost_per_hour * (guessed.end - guessed.start).sum() / 3600
+        )
+    return cost

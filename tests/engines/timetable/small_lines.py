@@ -23,7 +23,17 @@ def small_line(seed, minutes, patterns=None, policy=5, stretch=1):
     offsets = offsets[:, np.isfinite(offsets).any(axis=0)]
     trips, points = offsets.shape
     zeros = np.zeros(trips, int)
-    line = Line(START + 60 * np.array(minutes), pattern, zeros + 300, zeros + 60, zeros + 3.0, zeros, zeros + 1, offsets, np.ones(points, bool))
+    line = Line(
+        START + 60 * np.array(minutes),
+        pattern,
+        zeros + 300,
+        zeros + 60,
+        zeros + 3.0,
+        zeros,
+        zeros + 1,
+        offsets,
+        np.ones(points, bool),
+    )
 
     def curve(most):
         return np.pad(rng.uniform(0, most / stretch, (points, max(minutes) + 10)).cumsum(axis=1), ((0, 0), (1, 0)))
@@ -60,7 +70,9 @@ def criteria(problem, timetable):
     for point in range(len(demand.riders)):
         before = None
         for time, trip in passes(problem, timetable, point):
-            riders, boarded = (np.diff(np.interp([before or 0, time], clock, c[point]))[0] for c in (demand.riders, demand.boardings))
+            riders, boarded = (
+                np.diff(np.interp([before or 0, time], clock, c[point]))[0] for c in (demand.riders, demand.boardings)
+            )
             loads[trip] = max(loads[trip], riders)
             waited += boarded * ((time - before) / 120 if before else 15)
             before = time

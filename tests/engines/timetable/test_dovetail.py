@@ -12,7 +12,9 @@ def shuttle(out, back):
     """Twenty minutes each way, with five of layover."""
     departure = np.array([*out, *back]) * 60 + 6 * 3600
     ends = {"from": ["a"] * len(out) + ["b"] * len(back), "to": ["b"] * len(out) + ["a"] * len(back)}
-    trips = pd.DataFrame(ends).assign(departure=departure, arrival=departure + 1200, layover=300, km=8.0, vehicle="small")
+    trips = pd.DataFrame(ends).assign(
+        departure=departure, arrival=departure + 1200, layover=300, km=8.0, vehicle="small"
+    )
     deadheads = pd.DataFrame({"from": ["a", "b"], "to": ["b", "a"], "seconds": 1200, "km": 8.0})
     return BlockingProblem(trips.assign(trip_id=trips.index.astype(str)), deadheads, FLEET)
 

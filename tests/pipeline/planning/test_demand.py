@@ -92,7 +92,9 @@ def test_more_counts_are_smoothed_less():
 def test_the_spread_follows_how_much_days_differ():
     day, sample = city()[1]["1", "0"], samples(counts(1.0))["1", "0"]
     swing = np.where(np.unique(sample.day, return_inverse=True)[1] % 2, 1.3, 0.7)[:, None]
-    steady, wild = (estimate_demand(day.line, each, 30).spread for each in (sample, replace(sample, load=sample.load * swing)))
+    steady, wild = (
+        estimate_demand(day.line, each, 30).spread for each in (sample, replace(sample, load=sample.load * swing))
+    )
     assert np.median(steady) < 0.15
     assert np.median(wild) == pytest.approx(0.32, abs=0.04)
 
