@@ -30,7 +30,7 @@ OVERRUN = 1.4  # times its limit, after which a run is stopped
 def measure(folder: Path, method: str, time_limit: float, report: Connection) -> None:
     problem = read_instance(folder)
     if method in ("exact", "quick"):
-        exact.quick(replace(problem, trips=problem.trips[:20], depots=None))
+        exact.quick(replace(problem, trips=problem.trips[:: len(problem.trips) // 10 + 1]))
     wall, processor = time.perf_counter(), time.process_time()
     result = None
     try:
@@ -47,6 +47,7 @@ def measure(folder: Path, method: str, time_limit: float, report: Connection) ->
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     if result and (found := faults(problem, result)):
         raise SystemExit(f"{method} on {folder.name}: {found[0]}")
+    bound = bound or np.nan
     figures = {"{:,.2f}": (cost, bound), "{:.3%}": (cost / bound - 1,), "{:.1f}": (wall, processor), "{:.0f}": (peak,)}
     report.send(["none" if np.isnan(value) else form.format(value) for form, each in figures.items() for value in each])
 
