@@ -75,12 +75,14 @@ def wait_until_still(settings: Settings) -> None:
     raise RunFailed("The inputs are still being written. Write each file elsewhere, and move it in when it is whole.")
 
 
-def check_places(settings: Settings) -> None:
+def check_places(settings: Settings, unattended: bool) -> None:
     """A run must not overwrite its input, nor take its own output for input."""
     out = required(settings, "out")
     published = _whole(out)
     for place in (required(settings, "gtfs"), *settings.apc):
-        if f"{published}/".startswith(f"{_whole(place)}/") and (place in settings.apc or _whole(place) == published):
+        # A folder inside the feed's is not read, but the sensor would see it change.
+        matters = unattended or place in settings.apc or _whole(place) == published
+        if matters and f"{published}/".startswith(f"{_whole(place)}/"):
             message = f"The output folder {shown(out)} lies in this input."
             raise InputError(PLACE_WRONG.found(message, file=shown(place), cure="Publish to a folder of its own."))
 
@@ -128,7 +130,7 @@ def local_feed(place: str, work: Path, *, retry: bool = True) -> Path:
 def _hashes(path: Path) -> dict[str, str]:
     """By name within the folder. What cannot be read is left for its reader to explain."""
     hashes = {}
-    for name in LocalFolder(path).stamps():
+    for name in (name for name in LocalFolder(path).stamps() if not Path(name).name.startswith(".")):
         try:
             with (path / name).open("rb") as file:
                 hashes[name or path.name] = hashlib.file_digest(file, "sha256").hexdigest()

@@ -40,7 +40,7 @@ Outcome = tuple[Kind, Record]
 def open_session(settings: Settings, *, unattended: bool, now: dt.datetime | None = None) -> Iterator["Session"]:
     """Holds the lock throughout, and tells the webhook of any failure."""
     try:
-        check_places(settings)
+        check_places(settings, unattended)
         with locked(settings) as shelf:
             if unattended:
                 wait_until_still(settings)

@@ -21,7 +21,10 @@ def is_web(place: str) -> bool:
 
 def shown(place: str) -> str:
     """Without its user, password and query."""
-    return re.sub(r"[?#].*", "", re.sub(r"://[^/]*@", "://", place), flags=re.DOTALL) if is_url(place) else place
+    if not is_url(place):
+        return place
+    # People do not escape the slashes in their passwords.
+    return re.sub(r"[?#].*", "", re.sub(r"://([^/@]*:(?!\d+/).*|[^/?]*)@", "://", place), flags=re.DOTALL)
 
 
 def expanded(url: str) -> str:

@@ -11,6 +11,7 @@ import filelock
 from gtfs_io.findings import Code, InputError
 from pipeline.errors import RunFailed
 from pipeline.inputs import digest
+from pipeline.places.folders import LocalFolder
 from pipeline.places.urls import is_url
 from pipeline.progress import log
 from pipeline.releases.publishing import Publisher
@@ -44,6 +45,7 @@ def locked(settings: Settings) -> Iterator[Publisher]:
         _claim(work)
         _acquire(lock)
     try:
+        LocalFolder(work).sweep()
         publisher.tidy()
         yield publisher
     finally:

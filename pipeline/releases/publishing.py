@@ -54,7 +54,7 @@ class Publisher(Shelf):
                 self.folder.write(self._pointers(pending))
                 self._finish(pending)
             else:
-                if pending.action == "release":
+                if pending.action == "release" and pending.release != self.latest():
                     self._remove("releases", pending.release)
                 self.folder.remove(PENDING)
         for kind in KINDS:

@@ -79,14 +79,15 @@ class Town:
         self.config.write_text(f"{top}{more}\n{FLEET}\n[unattended]\n{settle}{unattended}\n")
 
     def count(self, days, feed=None, riders=20):
-        """A file for each day, with every trip of the feed that runs then."""
+        """A file for each day, with every trip of the feed that runs then. `riders` may be given by route."""
         schedule = read_schedule(read_feed(feed or self.gtfs))
         for day in days:
             calls = schedule.calls[schedule.calls.trip_id.isin(schedule.on(schedule.dates[date(day)]).trip_id)]
+            load = calls.trip_id.str[0].map(riders).round().astype(int) if isinstance(riders, dict) else riders
             rows = calls[["trip_id", "stop_id", "stop_sequence"]].assign(
                 record_use=0,
-                boardings=riders * (calls.position == 0),
-                alightings=riders * (calls.position == 2),
+                boardings=load * (calls.position == 0),
+                alightings=load * (calls.position == 2),
                 service_date=date(day),
             )
             rows.to_csv(self.counts / f"board_alight_{date(day)}.txt", index=False)

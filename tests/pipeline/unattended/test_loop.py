@@ -2,6 +2,7 @@
 
 import json
 import logging
+import shutil
 
 import pandas as pd
 import pytest
@@ -29,12 +30,20 @@ def ledger(release):
     return pd.read_csv(release / "counts.csv", dtype={"service_date": "str"})
 
 
-@pytest.fixture
-def replanned(town):
+@pytest.fixture(scope="module")
+def first_plan(make_town, tmp_path_factory):
     """Nearly empty buses, so that the first unattended run, on day 0, thins the timetable from day 7 on."""
-    town.count(range(-7, 0), riders=2)
+    town = make_town(tmp_path_factory.mktemp("first"))
+    town.count([-2, -1], riders=2)
     town.configure(THIN_OUT)
     town.run(day=0)
+    return town.folder
+
+
+@pytest.fixture
+def replanned(first_plan, town):
+    shutil.copytree(first_plan, town.folder, dirs_exist_ok=True)
+    town.configure(THIN_OUT)
     return town
 
 
@@ -47,12 +56,12 @@ def test_counts_are_matched_to_the_feed_of_their_date_and_the_plan_settles(repla
     town, first = replanned, replanned.published()
     ours = schedule_of(first / "gtfs.zip")
     assert not ours.on(ours.dates[town.date(8)]).trip_id.isin(schedule_of(town.gtfs).trips.trip_id).all()
-    town.count(range(5, 12), first / "gtfs.zip", riders=3)
+    town.count([6, 7], first / "gtfs.zip", riders=3)
     second = town.run(day=12)
     counted = ledger(second)
     assert counted.used.all()
     assert (counted.matched_by == "trip_id").all()
-    assert counted.service_date.nunique() == 14
+    assert counted.service_date.nunique() == 4
     assert first.name in findings(second)["planned_from_release"]
 
     now, columns = schedule_of(second / "gtfs.zip"), ["trip_id", "block_id", "departure"]
@@ -63,9 +72,20 @@ def test_counts_are_matched_to_the_feed_of_their_date_and_the_plan_settles(repla
     assert not validator_errors((second / "gtfs.zip").read_bytes(), town.date(12))
 
 
+def test_a_line_that_outgrows_its_timetable_gets_more_buses_and_no_other_changes(town):
+    town.count([-2, -1], riders=32)
+    town.configure(unattended="window_days = 2\nmax_changed_share = 1")
+    before = schedule_of(town.run(day=0) / "gtfs.zip")
+    town.count([8, 9], town.out / "gtfs.zip", riders={"A": 32 * 1.3, "B": 32})
+    (day,) = day_changes(before, schedule_of(town.run(day=10) / "gtfs.zip"), town.date(17))
+    assert day.new.route_id.eq("A").sum() > day.old.route_id.eq("A").sum()
+    assert day.new.same[day.new.route_id == "B"].all()
+
+
 def test_a_persons_run_also_knows_the_ids_that_were_published(replanned):
     town = replanned
-    town.count([8, 9], town.out / "gtfs.zip", riders=2)
+    town.count([8], town.out / "gtfs.zip", riders=2)
+    town.configure(KEEP)
     assert ledger(town.run()).used.all()
 
 

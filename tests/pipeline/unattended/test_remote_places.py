@@ -8,6 +8,7 @@ from pipeline.errors import Unreachable
 from pipeline.inputs import stamp_of
 from pipeline.places import web
 from pipeline.places.folders import BucketFolder
+from pipeline.places.urls import shown
 
 SECRET = "s3cr3t-of-the-test"
 
@@ -56,6 +57,11 @@ def test_a_server_that_fails_is_named_without_its_credentials(town, site, evenlo
     assert (ended, site.answers) == (status, troubles)
     assert f"{site.url}/feed.zip" in said
     assert SECRET not in said
+
+
+@pytest.mark.parametrize("login", ["me:pass@", "me:p/a?s@s#@", "token@", ""])
+def test_a_url_is_shown_without_login_or_query(login):
+    assert shown(f"https://{login}example.org:8443/a.zip?key=k") == "https://example.org:8443/a.zip"
 
 
 def test_credentials_come_from_the_environment_and_are_written_nowhere(town, site, evenload, monkeypatch):
