@@ -74,7 +74,8 @@ class Baseline:
             {
                 "most_wait": first.mean_wait_minutes * (1 + own.max_line_wait_increase),
                 "most_crowded": first.crowded_share + own.max_line_crowding_increase,
-                "aim_crowded": first.crowded_share,
+                # Near the standard, which may have been nobody standing at all; and far from being outgrown again.
+                "aim_crowded": first.crowded_share + own.max_line_crowding_increase / 3,
             }
         )
 
