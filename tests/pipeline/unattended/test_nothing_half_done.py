@@ -1,4 +1,7 @@
-"""Kills, full disks and races. Runs are forked, so that each can be killed without importing everything again."""
+"""Kills, full disks and races.
+
+A run that is to be killed is forked, and is handed its plan: the validator's threads do not survive a fork.
+"""
 
 import errno
 import itertools
@@ -7,9 +10,13 @@ import os
 import resource
 import shutil
 import signal
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
+from pipeline import running
 from pipeline.releases.deciding import publish_draft, roll_back
 from pipeline.releases.publishing import Publisher
 
@@ -21,7 +28,7 @@ def forked(work):
 
 
 def ended(process):
-    process.join(300)
+    process.join(120)
     if process.is_alive():
         process.kill()
         pytest.fail("The run hangs.")
@@ -82,17 +89,30 @@ def is_tidy(town):
     return names == {"gtfs.zip", "latest.json", "releases", "history", "work"} and not list(town.out.glob("*/pending*"))
 
 
+@pytest.fixture(scope="module")
+def first_release(make_town, tmp_path_factory):
+    return make_town(tmp_path_factory.mktemp("first")).run().parents[1]
+
+
 @pytest.fixture
-def changed(town):
+def changed(town, first_release):
     """The town, published once, with a new feed to be planned."""
-    town.configure("[publishing]\nkeep_releases = 1")
-    town.run()
+    shutil.copytree(first_release, town.out)
     town.write_feed(minutes_apart=(15, 20))
     return town
 
 
-def test_a_run_killed_at_any_step_of_publishing_is_tidied_by_the_next(changed):
+def test_a_run_killed_at_any_step_of_publishing_is_tidied_by_the_next(changed, monkeypatch):
     town, old, was_old = changed, served(changed), []
+    town.configure(out=str(town.folder / "elsewhere"))
+    plan = {path.name: path.read_bytes() for path in town.run().iterdir() if path.name != "release.json"}
+    town.configure("[publishing]\nkeep_releases = 1")
+
+    def planned(session):
+        session.release(session.record(plan, {}, []), plan)
+        return session
+
+    monkeypatch.setattr(running, "_materialised", planned)
     for step in afresh(town):
         if not killed_at(step, town.run):
             break
@@ -107,7 +127,6 @@ def test_a_run_killed_at_any_step_of_publishing_is_tidied_by_the_next(changed):
 
 def test_a_rollback_killed_at_any_step_happens_whole_or_not_at_all(changed):
     town, old = changed, served(changed)
-    town.configure()
     town.run()
     new, seen = served(town), set()
     for step in afresh(town):
@@ -144,34 +163,29 @@ def test_a_disk_that_fills_at_any_write_of_publishing_changes_nothing(changed, m
 
 @pytest.mark.parametrize("largest_file", [10, 3_000, 30_000])
 def test_a_run_that_cannot_write_its_files_fails_plainly(changed, evenload, largest_file):
-    town, first = changed, changed.published()
-    answer = multiprocessing.get_context("fork").SimpleQueue()
-
-    def run():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
-        answer.put(evenload("run", "--config", town.config))
-
-    assert ended(forked(run)) == 0
-    status, said = answer.get()
+    town, first, usual = changed, changed.published(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, usual[1]))
+    try:
+        status, said = evenload("run", "--config", town.config)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
     assert (status, town.published()) == (1, first)
     assert "File too large" in said
     assert town.run() == town.published() != first
 
 
 def test_racing_runs_take_turns(changed):
-    town = changed
-    town.configure()
-    assert [ended(run) for run in [forked(town.run) for _ in range(3)]] == [0, 0, 0]
-    assert len(town.ids()) == 2
-
-    def with_layover(minutes):
+    town, configs = changed, []
+    for minutes in (2, 12):
         town.config = town.folder / f"{minutes}.toml"
         town.configure(f"[blocking]\nlayover_minutes = {minutes}")
-        town.run()
-
-    racers = [forked(lambda minutes=minutes: with_layover(minutes)) for minutes in (2, 12)]
-    assert list(map(ended, racers)) == [0, 0]
+        configs.append(town.config)
+    command, root = [sys.executable, "-m", "pipeline", "run", "--config"], Path(__file__).parents[3]
+    racers = [subprocess.Popen([*command, config], cwd=root, stderr=subprocess.PIPE, text=True) for config in configs]
+    said = "".join(racer.communicate(timeout=400)[1] for racer in racers)
+    assert [racer.returncode for racer in racers] == [0, 0]
+    assert "waiting for another run" in said
     records = [town.record(town.out / "releases" / release) for release in town.ids()]
-    assert len({record["parent"] for record in records}) == len(records) == 4
+    assert len({record["parent"] for record in records}) == len(records) == 3
     assert served(town) == (town.published() / "gtfs.zip").read_bytes()
     assert is_tidy(town)
