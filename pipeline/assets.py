@@ -22,6 +22,7 @@ from pipeline.stages.demand import LineDemand, find_demand
 from pipeline.stages.draft import Draft, write_draft
 from pipeline.stages.network import Network, derive_network
 from pipeline.stages.plan import Timetables, make_plan
+from pipeline.stages.rules import goal_of
 from pipeline.stages.tables import write_plan
 
 Run = dg.ResourceParam[Session]
@@ -101,7 +102,7 @@ def plan(
     session: Run, schedule: Schedule, network: Network, counts: Observed, demand: LineDemand
 ) -> tuple[dg.Output[Timetables], dg.Output[Blocks]]:
     """Timetables and blocks are chosen together."""
-    seats, limits = counts.counts.capacities, session.baseline.limits()
+    seats, limits = counts.counts.capacities, session.baseline.limits(goal_of(session.settings))
     timetables, blocks = make_plan(session.settings, schedule, network, demand, seats, limits)
     rebuilt = int(timetables.lines.kept_because.eq("").sum())
     lines = {"lines_rebuilt": rebuilt, "lines_kept": len(timetables.lines) - rebuilt}

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from engines.planning.goal import Goal
 from gtfs_io.expiry import without_expired
 from gtfs_io.feed import Feed
 from gtfs_io.findings import Code, Finding
@@ -61,21 +62,18 @@ class Baseline:
     def standards(self) -> list[LineStandard]:
         return self.follows.standards if self.follows and self.steady else []
 
-    def limits(self) -> pd.DataFrame | None:
+    def limits(self, goal: Goal) -> pd.DataFrame | None:
         """For `make_plan`."""
         if not self.steady:
             return None
         rows = [standard.model_dump() for standard in self.standards]
-        first, own = (
-            pd.DataFrame(rows, columns=list(LineStandard.model_fields)).set_index(_LINE),
-            self.settings.timetable,
-        )
+        first = pd.DataFrame(rows, columns=list(LineStandard.model_fields)).set_index(_LINE)
         return pd.DataFrame(
             {
-                "most_wait": first.mean_wait_minutes * (1 + own.max_line_wait_increase),
-                "most_crowded": first.crowded_share + own.max_line_crowding_increase,
+                "most_wait": first.mean_wait_minutes * (1 + goal.line_wait_increase),
+                "most_crowded": first.crowded_share + goal.line_crowding_increase,
                 # Near the standard, which may have been nobody standing at all; and far from being outgrown again.
-                "aim_crowded": first.crowded_share + own.max_line_crowding_increase / 3,
+                "aim_crowded": first.crowded_share + goal.line_crowding_increase / 3,
             }
         )
 
