@@ -7,6 +7,7 @@ import numpy as np
 
 LONG_BREAK = 7200  # a gap longer than this is a break in service, not a headway
 GATHERING = 1800  # riders gather at most this long for the first bus, and for the first after a break
+FAR = 2**20  # beyond any time of a service day
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,13 @@ class Line:
     def todays_passes(self) -> np.ndarray:
         """Today's passing times, sorted at each point, with NaN last."""
         return np.sort(self.passing(self.today()), axis=0)
+
+    @cached_property
+    def todays_timeline(self) -> tuple[np.ndarray, np.ndarray]:
+        """`todays_passes` point after point, each between infinities; and keys by which one search finds them all."""
+        passes = np.where(np.isnan(self.todays_passes), np.inf, self.todays_passes).T
+        passes = np.pad(passes, ((0, 0), (1, 1)), constant_values=((0, 0), (-np.inf, np.inf)))
+        return passes.ravel(), (passes.clip(-FAR, FAR) + 4 * FAR * np.arange(len(passes))[:, None]).ravel()
 
     @cached_property
     def patterns(self) -> np.ndarray:

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from engines.blocking.problem import BlockingProblem
 from engines.blocking.simplex import UNLIMITED, min_cost_flow
-from engines.planning.leeway import MOST_SHIFT, Leeway
+from engines.planning.leeway import MOST_SHIFT, Headways, Leeway
 
 LATE_PRICES = (0.006, 0.015, 0.04, 0.12)  # of a minute, as a share of a bus's day
 MOST_LATE = 6  # minutes, at one link
@@ -36,10 +36,11 @@ def dovetail(problem: BlockingProblem, leeways: Sequence[Leeway], size: np.ndarr
         for side in ("earliest", "latest")
     )
     shift = np.zeros(len(size), int)
-    headways = pd.concat(
-        leeway.headways.assign(before=leeway.headways.before + n, after=leeway.headways.after + n)
+    numbered = (
+        leeway.headways._replace(before=leeway.headways.before + n, after=leeway.headways.after + n)
         for leeway, n in zip(leeways, starts, strict=False)
     )
+    headways = Headways(*map(np.concatenate, zip(*numbered, strict=True)))
     riders = _rider_hinges(headways, earliest, latest, UNITS / day)
     for price in (*(LATE_PRICES if (earliest < latest).any() else ()), np.inf):
         first, second, spare = chains.links(shift, earliest, latest, price * day)
@@ -53,7 +54,7 @@ def dovetail(problem: BlockingProblem, leeways: Sequence[Leeway], size: np.ndarr
 Hinges = tuple[np.ndarray | int, np.ndarray | int, np.ndarray | int, np.ndarray | float]
 
 
-def _rider_hinges(headways: pd.DataFrame, earliest: np.ndarray, latest: np.ndarray, scale: float) -> list[Hinges]:
+def _rider_hinges(headways: Headways, earliest: np.ndarray, latest: np.ndarray, scale: float) -> list[Hinges]:
     trips = np.arange(len(latest)) + 1
     hinges: list[Hinges] = [
         (0, trips, latest, UNLIMITED),
@@ -61,7 +62,7 @@ def _rider_hinges(headways: pd.DataFrame, earliest: np.ndarray, latest: np.ndarr
         (0, trips, 0, 1),
         (trips, 0, 0, 1),
     ]
-    before, after, least, most, curve = (headways[c].to_numpy() for c in ("before", "after", "least", "most", "curve"))
+    before, after, least, most, curve = headways
     for a, b, limit in ((before + 1, after + 1, most), (after + 1, before + 1, -least)):
         hinges.append((a, b, limit.clip(max=2 * MOST_SHIFT), UNLIMITED))
         for minutes, bend in ((0, 0.5), (1, 1), (2, 1.5), (4, 2.5), (7, 4)):

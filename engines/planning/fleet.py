@@ -10,7 +10,7 @@ from engines.blocking.problem import BlockingProblem, BlockingResult
 from engines.planning.options import LineOptions
 from engines.timetable.prices import Prices
 
-SPARE_CROWDING = 0.01  # of the allowance, kept so that the final blocking may swap the vehicles of light trips
+SPARE_CROWDING = 0.005  # of the allowance, kept so that the final blocking may swap the vehicles of light trips
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,8 @@ class Fleet:
     share of its block's cost.
 
     The prices are those of crowding at which the network, and each line, keeps within its limit. `overshoot` is the
-    crowding on the types that the blocks came with, as a multiple of the allowance.
+    crowding on the types that the blocks came with, as a multiple of the allowance; `lines_over` pass their own limits
+    on those types.
     """
 
     block: np.ndarray
@@ -30,6 +31,7 @@ class Fleet:
     line_prices: np.ndarray
     lines_within_limit: bool
     overshoot: float
+    lines_over: np.ndarray
 
     @property
     def cost(self) -> float:
@@ -74,11 +76,13 @@ def fit_fleet(
     assigned = types[sizing.block]
     running = (problem.trips.arrival - problem.trips.departure).to_numpy() + 60
     cost = sizing.money[sizing.block, assigned] * running / np.bincount(sizing.block, running)[sizing.block]
-    overshoot = (sizing.crowded(sizing.as_blocked[sizing.block]).sum() + 1) / (
-        max(allowance or 0, 0) * (1 - 2 * SPARE_CROWDING) + 1
-    )
+    crowded = sizing.crowded(sizing.as_blocked[sizing.block])
+    overshoot = (crowded.sum() + 1) / (max(allowance or 0, 0) * (1 - 2 * SPARE_CROWDING) + 1)
     within = bool((sizing.crowded(assigned) <= sizing.most_crowded).all())
-    return Fleet(sizing.block, assigned, sizing.needs(assigned, allowance), cost, price, line_prices, within, overshoot)
+    needs = sizing.needs(assigned, allowance)
+    return Fleet(
+        sizing.block, assigned, needs, cost, price, line_prices, within, overshoot, crowded > sizing.most_crowded
+    )
 
 
 class _Sizing:

@@ -14,11 +14,11 @@ from engines.planning.goal import Goal
 from engines.planning.search import Day, Search, Trial
 from engines.timetable.prices import Prices
 
-# Rounds are counted, not timed, so that every machine gives the same plan. Small days can afford more.
-TRIPS_TO_BLOCK = 22_000
-FEWEST_ROUNDS, MOST_REDRAWS = 2, 4
+# Rounds are counted, not timed, so that every machine gives the same plan.
+REDRAWS, SPARE_REDRAWS = 4, 2  # the spare ones are for a goal that does not hold yet
+SMALL_DAY = 3000  # trips; on such a day one bus is a large share, so more is tried
 
-Step = Literal["redraw", "refine", "today", "recombine and shift", "recombine"]
+Step = Literal["redraw", "reblock", "refine", "today", "recombine"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,25 +37,25 @@ class Choice:
     blocking_seconds: float
 
 
-def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: None) -> Choice:
+def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: None, *, brief: bool = False) -> Choice:
+    """`brief` takes fewer rounds, for a day type with few dates."""
     trials: list[Trial] = []
     missed, seconds = "", 0.0
     with ThreadPoolExecutor(2) as threads:
         search = Search(day, goal, threads)
         search.warm_up()
-        for number, step in enumerate(_steps(search, trials), start=1):
-            if step == "redraw":
+        for number, (step, resumed) in enumerate(_steps(search, trials, brief), start=1):
+            if resumed is not None:
+                search.resume(resumed)
+            elif step == "redraw":
                 search.redraw()
-            elif step == "refine":
-                search.resume(trials[-1])
             elif step == "today":
                 search.keep_todays_times()
             else:
                 search.recombine(trials)
-            problem = search.sketch_blocks(shift=step not in ("today", "recombine"))
             started = time.monotonic()
             try:
-                trial = search.block(problem)
+                trial = search.block(search.sketch_blocks(shift=step in ("redraw", "refine")))
             except NoFeasiblePlan as error:
                 missed = str(error).rstrip(".")
                 search.spare_buses()
@@ -69,7 +69,7 @@ def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: Non
                 f"load discrepancy {trial.figures.load_discrepancy:.1%}{' (misses the goal)' if missed else ''}"
             )
 
-    best = min((trial for trial in trials if not trial.missed), key=lambda trial: trial.measure, default=None)
+    best = _best(trials)
     least = goal.measure(search.before, day.cost_today) * (1 - goal.least_gain)
     if goal.least_gain and not search.outgrown and (best is None or best.measure > least):
         best, missed = None, ""
@@ -80,23 +80,23 @@ def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: Non
     return Choice(best.timetables, best.fleet.block, search, best.prices, "", seconds)
 
 
-def _steps(search: Search, trials: list[Trial]) -> Iterator[Step]:
-    """Redraw a few times, and until the goal holds. Then, on a small day or if it still does not, try today's times,
-    and the best of all trials route by route.
-    """
-    rounds = max(round(TRIPS_TO_BLOCK / len(search.today.trips)), FEWEST_ROUNDS)
+def _best(trials: list[Trial]) -> Trial | None:
+    return min((trial for trial in trials if not trial.missed), key=lambda trial: trial.measure, default=None)
 
-    def held() -> bool:
-        return any(not trial.missed for trial in trials)
 
-    for attempt in range(MOST_REDRAWS):
+def _steps(search: Search, trials: list[Trial], brief: bool) -> Iterator[tuple[Step, Trial | None]]:
+    """Each step, with the trial that it takes up again if it does. `trials` grows as the steps are taken."""
+    redraws, small = REDRAWS // 2 if brief else REDRAWS, len(search.today.trips) <= SMALL_DAY
+    for attempt in range(redraws + SPARE_REDRAWS):
         if trials and search.not_worth_pursuing(trials):
             return
-        if attempt < rounds or not held():
-            yield "redraw"
-            yield "refine"
-    if rounds > MOST_REDRAWS or not held():
-        yield "today"
-        if trials and search.goal.name != "even_load":
-            yield "recombine and shift"
-            yield "recombine"
+        if attempt < redraws or not _best(trials):
+            yield "redraw", None
+    if not trials or not _best(trials) or (small and not brief):
+        yield "today", None
+    if trials and search.goal.name != "even_load" and (small or not _best(trials)):
+        yield "recombine", None
+    if trials and not brief:
+        if small:
+            yield "refine", _best(trials) or trials[-1]
+        yield "reblock", min(trials, key=search.promise)

@@ -1,9 +1,9 @@
 """How far a line's departures may move, and what moving them costs its riders. Shifts are whole minutes."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from engines.planning.options import Option
 from engines.timetable.coverage import deadlines, may_leave
@@ -13,17 +13,26 @@ from engines.timetable.problem import LineProblem, minute_of
 MOST_SHIFT = 8
 
 
+class Headways(NamedTuple):
+    """For each two departures in a row at some point, the `least` and `most` by which the time between them may change.
+
+    A change of d costs `curve` * d * d / 2.
+    """
+
+    before: np.ndarray
+    after: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    curve: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Leeway:
-    """Each departure may move by `earliest` (0 or less) to `latest` minutes.
-
-    headways: for each two departures in a row at some point, `before` and `after`, the `least` and `most` by which
-        the time between them may change; a change of d costs `curve` * d * d / 2.
-    """
+    """Each departure may move by `earliest` (0 or less) to `latest` minutes."""
 
     earliest: np.ndarray
     latest: np.ndarray
-    headways: pd.DataFrame
+    headways: Headways
 
 
 def leeway_of(problem: LineProblem, option: Option, prices: Prices, may_shift: bool) -> Leeway:
@@ -44,34 +53,29 @@ def leeway_of(problem: LineProblem, option: Option, prices: Prices, may_shift: b
     held |= rules.clock_face[minute_of(timetable.departure)] | (not may_shift)
     limits = []
     for direction, unsafe in ((-1, ~ordinary[1:]), (1, ~ordinary[:-1])):
-        free, reach = ~held, np.zeros(len(timetable), int)
+        free = ~held
         free[order[unsafe & np.isfinite(passes)]] = False
-        for step in range(1, MOST_SHIFT + 1):
-            moved = timetable.departure[free] + 60 * direction * step
-            free[free] = may_leave(problem, timetable.source[free], moved) & (moved >= 0)
-            reach += direction * free
+        moved = (timetable.departure[free, None] + 60 * direction * np.arange(1, MOST_SHIFT + 1)).ravel()
+        possible = may_leave(problem, timetable.source[free].repeat(MOST_SHIFT), moved) & (moved >= 0)
+        reach = np.zeros(len(timetable), int)
+        reach[free] = direction * possible.reshape(-1, MOST_SHIFT).cumprod(axis=1).sum(axis=1)
         limits.append(reach)
 
     row, point = np.nonzero(ordinary[:-1])
     boardings = np.diff(problem.demand.until(passes)[1], axis=0)[row - 1, point]
     minutes = gap[row, point] / 60
-    pairs = pd.DataFrame(
-        {
-            "before": order[row - 1, point],
-            "after": order[row, point],
-            "least": np.ceil(np.maximum(rules.min_headway[minute_of(passes[row, point])] / 60, 1) - minutes).clip(
-                max=0
-            ),
-            "most": np.floor(policy[row - 1, point] / 60 - minutes),
-            "curve": prices.wait * boardings / minutes.clip(min=0.5),
-            "minutes": minutes,
-        }
-    )
-    pairs = pairs.groupby(["before", "after"], as_index=False).agg(
-        {"least": "max", "most": "min", "curve": "sum", "minutes": "mean"}
-    )
-    trip = pairs.after.to_numpy()
-    arriving = played.load[trip] / pairs.pop("minutes").clip(lower=2) / np.bincount(trip)[trip]
+    least = np.ceil(np.maximum(rules.min_headway[minute_of(passes[row, point])] / 60, 1) - minutes).clip(max=0)
+    most = np.floor(policy[row - 1, point] / 60 - minutes)
+
+    # Two departures are in a row at many points, and have one entry for them all.
+    keys, pair = np.unique(order[row - 1, point] * len(timetable) + order[row, point], return_inverse=True)
+    before, after = np.divmod(keys, len(timetable))
+    bounds = np.full((2, len(keys)), np.inf)
+    np.minimum.at(bounds[0], pair, -least)
+    np.minimum.at(bounds[1], pair, most)
+    headway = np.bincount(pair, minutes) / np.bincount(pair)
+    arriving = played.load[after] / headway.clip(min=2) / np.bincount(after)[after]
     # Crowding bends most where a load is near its vehicle's size.
-    pairs["curve"] += (prices.crowding + 2 * prices.misfit) * arriving**2 * 0.3 / played.deviation[trip].clip(min=2)
-    return Leeway(limits[0], limits[1], pairs)
+    crowding = (prices.crowding + 2 * prices.misfit) * arriving**2 * 0.3 / played.deviation[after].clip(min=2)
+    curve = prices.wait * np.bincount(pair, boardings / minutes.clip(min=0.5)) + crowding
+    return Leeway(limits[0], limits[1], Headways(before, after, -bounds[0], bounds[1], curve))

@@ -19,6 +19,7 @@ from engines.timetable.replay import Figures, Replay, figures_of, replay
 # A wait falls about as the square root of its price, and less where the policy headway or full buses set the service.
 WAIT_RESPONSE = 2.5
 SHIFT_ROOM = 1.015  # in a line's wait, left for fitting it to the blocks
+DEAREST_CROWDING = 30  # times the network's price
 TODAY = "today"
 FRONTIER_POINTS = 5  # that the report shows
 FRONTIER_REACH = 4  # times the chosen price of waiting, either way
@@ -64,6 +65,10 @@ class LineOptions:
         wait, crowding = max(prices.wait, self.least_wait_price), max(prices.crowding, self.least_crowding_price)
         return replace(prices, wait=wait, crowding=crowding)
 
+    def charge_for_crowding(self, prices: Prices, price: float) -> None:
+        """Capped, since fixed trips can put a limit out of reach at any price."""
+        self.least_crowding_price = min(price, DEAREST_CROWDING * max(prices.crowding, prices.misfit))
+
     def draw(self, prices: Prices, frequency: np.ndarray | None) -> Option:
         """Add the best timetable at these prices. `frequency`, a factor for each of today's trips, is a hint."""
         if self.exact is None:
@@ -74,11 +79,14 @@ class LineOptions:
             start = respaced(self.problem, self.profile, frequency)
         for _ in range(3):
             own = self.own(prices)
-            start = self.exact.best(own, start, sweeps=1)[0]
+            start = self.exact.best(own, start, sweeps=2)[0]
             self._drawn = self._add("exact", start)
             wait = self._drawn.figures.mean_wait_minutes * SHIFT_ROOM / max(self.most_wait, 1e-9)
             self.least_wait_price = own.wait * min(wait * 1.01, 2) ** WAIT_RESPONSE
-            if wait <= 1:
+            crowded = self._drawn.figures.crowded_share / max(self.most_crowded, 1e-9)
+            if crowded > 1:
+                self.charge_for_crowding(prices, max(own.crowding, own.misfit / 10) * min(crowded * 1.2, 3))
+            if wait <= 1 and crowded <= 1:
                 break
         return self._drawn
 

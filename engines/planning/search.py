@@ -82,7 +82,7 @@ class Search:
                 wait=3 * self.prices.wait, misfit=misfit, seats=misfit * self.before.load_discrepancy / 2
             )
         self.wait = self.before.mean_wait_minutes  # aimed at
-        self.disturbance = 1.005  # what dovetailing does to it
+        self.disturbance = 1.0  # the most that dovetailing has done to it
 
     def warm_up(self) -> None:
         """Bring the prices near their level, before any time is spent on real blocks."""
@@ -102,6 +102,12 @@ class Search:
         """Where a change has to earn its place, and the trials so far are nowhere near earning it."""
         asked = self.goal.measure(self.before, self.day.cost_today) * (1 - self.goal.least_gain + NEAR_MISS)
         return bool(self.goal.least_gain) and not self.outgrown and min(trial.measure for trial in trials) > asked
+
+    def promise(self, trial: Trial) -> tuple[bool, float]:
+        """Least for the trial that may do best when it is blocked again, at the prices that have been learnt since."""
+        saving = NEAR_MISS / 4
+        missed = self.goal.missed(self.before, trial.figures, self.cost_limit, trial.fleet.cost * (1 - saving))
+        return bool(missed), trial.measure
 
     def redraw(self) -> None:
         """Value the buses, draw each line's best timetable, and choose among all that were ever drawn."""
@@ -132,9 +138,9 @@ class Search:
     def recombine(self, trials: Sequence[Trial]) -> None:
         starts = np.cumsum([0, *(len(line.today.timetable) for line in self.lines)])[:-1]
         route = pd.factorize(self.today.column("route_id", "").iloc[starts])[0]
-        self.disturbance = 1.0  # these have been dovetailed
         tried = [(trial.options, trial.by_line, trial.fleet) for trial in trials]
-        for line, option in zip(self.lines, recombined(tried, route, self.prices, self._within_limit), strict=True):
+        chosen = recombined(tried, route, self.prices, lambda options: self._within_limit(options, fitted=True))
+        for line, option in zip(self.lines, chosen, strict=True):
             line.chosen = option
 
     def spare_buses(self) -> None:
@@ -200,11 +206,12 @@ class Search:
             line.chosen = option
         return price
 
-    def _within_limit(self, options: list[Option]) -> bool:
+    def _within_limit(self, options: list[Option], *, fitted: bool = False) -> bool:
+        """Unless they have been `fitted` to the blocks, room is left for that."""
         after = self._total(options)
         if self.goal.name == "even_load":
             return after.headway_deviation <= 0.95 * MOST_HEADWAY_DEVIATION
-        return after.mean_wait_minutes * self.disturbance <= self.wait * ROUNDING
+        return after.mean_wait_minutes * (1 if fitted else self.disturbance) <= self.wait * ROUNDING
 
     def _dovetailed(self, *, shift: bool) -> tuple[BlockingProblem, BlockingResult]:
         """Shift the chosen timetables; give their problem, with every size open to their trips, and rough blocks."""
@@ -231,7 +238,7 @@ class Search:
             line.chosen = line.shifted(minutes)
         now = self._total(line.chosen for line in lines)
         if shift:
-            self.disturbance = max(now.mean_wait_minutes / max(was.mean_wait_minutes, 1e-9), 1) + 0.001
+            self.disturbance = max(now.mean_wait_minutes / max(was.mean_wait_minutes, 1e-9) + 0.0005, self.disturbance)
 
         timetables = [line.chosen.timetable for line in lines]
         problem = self.day.blocking([replace(each, vehicle=np.full(len(each), len(names) - 1)) for each in timetables])
@@ -249,15 +256,21 @@ class Search:
     def _correct(self, fleet: Fleet, crowding_price: float) -> None:
         """Learn from blocks what crowding has to cost and, for `serve`, how much waiting today's money can buy off."""
         self.prices = replace(self.prices, crowding=crowding_price)
-        for line, price in zip(self.lines, fleet.line_prices, strict=True):
-            line.least_crowding_price = price
+        # A line's own price only rises: were it dropped once the limit holds, the next blocks would break it again.
+        for line, price, over in zip(self.lines, fleet.line_prices, fleet.lines_over, strict=True):
+            if over:
+                line.charge_for_crowding(self.prices, max(1.25 * line.own(self.prices).crowding, price))
         if self.goal.name == "serve":
-            step = np.clip(fleet.cost / max(self.cost_limit, 1e-9) * 1.001, 0.7, 1.4) ** 1.1
+            step = np.clip(fleet.cost / max(self.cost_limit, 1e-9) * 1.001, 0.7, 1.4) ** self._wait_bought()
             wait = min(
                 sum(self._on(fleet), self.day.settled_after).mean_wait_minutes * step, self.before.mean_wait_minutes
             )
             self.prices = replace(self.prices, wait=self.prices.wait * (self.wait / max(wait, 1e-9)) ** WAIT_RESPONSE)
             self.wait = wait
+
+    def _wait_bought(self) -> float:
+        """The share of waiting that goes for a share more of money; a little less than the price says, to be safe."""
+        return float(np.clip(0.9 * self.cost_limit / max(self.prices.wait * self.before.waited, 1e-9), 0.5, 2))
 
     def _on(self, fleet: Fleet) -> list[Figures]:
         """Each line's figures on the vehicles assigned."""

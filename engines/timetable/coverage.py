@@ -6,7 +6,7 @@ first bus and the last. Nothing runs outside today's hours, or in a long break.
 
 import numpy as np
 
-from engines.line import LONG_BREAK, Line, Timetable
+from engines.line import FAR, LONG_BREAK, Line, Timetable
 from engines.timetable.problem import LineProblem, minute_of
 
 NEAR = 900  # a pattern may run this long before its first trip of a stretch, and after its last
@@ -49,7 +49,7 @@ def may_leave(problem: LineProblem, source: np.ndarray, departure: np.ndarray) -
 
 def _around(line: Line, times: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Today's last bus at or before each time, and its first after it; infinite where there is none."""
-    todays = np.where(np.isnan(line.todays_passes), np.inf, line.todays_passes)
-    todays = np.pad(todays, ((1, 1), (0, 0)), constant_values=((-np.inf, np.inf), (0, 0)))
-    after = np.column_stack([np.searchsorted(todays[:-1, p], times[:, n], "right") for n, p in enumerate(points)])
-    return todays[after - 1, points], todays[after, points]
+    todays, keys = line.todays_timeline
+    wanted = np.fmin(times, FAR - 1).clip(min=-FAR) + 4 * FAR * points
+    after = np.searchsorted(keys, wanted.T, "right").T
+    return todays[after - 1], todays[after]

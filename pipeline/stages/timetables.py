@@ -32,6 +32,8 @@ GOAL_NOT_MET = Code(
     "Loosen the rules or the limits on lines, or choose another goal.",
 )  # fmt: skip
 
+MAIN_SHARE = 0.2  # of the dates; a day type with fewer gets fewer rounds
+
 
 @dataclass(eq=False)
 class CountedLine:
@@ -129,7 +131,9 @@ class Rebuilding:
             before,
             after,
         )
-        choice = choose(day, goal_of(self.settings), lambda news: log.info("%s, %s", day_type, news))
+        dates = self.network.day_types.dates
+        brief = day_type != self.network.reference_day and dates[day_type] < MAIN_SHARE * dates.sum()
+        choice = choose(day, goal_of(self.settings), lambda news: log.info("%s, %s", day_type, news), brief=brief)
         self._adopt(day_type, free, choice, runs_with(choice.timetables))
 
     def keep_today(self, day_types: set[str]) -> None:

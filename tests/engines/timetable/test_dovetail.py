@@ -4,7 +4,7 @@ import pandas as pd
 from engines.blocking.problem import BlockingProblem
 from engines.blocking.solve import quick
 from engines.planning.dovetail import dovetail
-from engines.planning.leeway import Leeway
+from engines.planning.leeway import Headways, Leeway
 from tests.engines.timetable.small_lines import FLEET
 
 
@@ -20,8 +20,12 @@ def shuttle(out, back):
 
 
 def leeway(trips, minutes):
-    pairs = {"before": range(trips - 1), "after": range(1, trips), "least": -4, "most": 4, "curve": 0.1}
-    return Leeway(np.full(trips, -minutes), np.full(trips, minutes), pd.DataFrame(pairs))
+    first, each = np.arange(trips - 1), np.ones(trips - 1)
+    return Leeway(
+        minutes * np.full(trips, -1),
+        np.full(trips, minutes),
+        Headways(first, first + 1, -4 * each, 4 * each, each / 10),
+    )
 
 
 def buses(problem, shift):
