@@ -1,7 +1,7 @@
 """Chooses one day's timetables together with its blocks: price, choose, block, and again while it pays."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Literal
@@ -13,9 +13,11 @@ from engines.line import Timetable
 from engines.planning.goal import Goal
 from engines.planning.search import Day, Search, Trial
 from engines.timetable.prices import Prices
+from engines.timetable.problem import LineProblem
 
 # Rounds are counted, not timed, so that every machine gives the same plan.
 REDRAWS, SPARE_REDRAWS = 4, 2  # the spare ones are for a goal that does not hold yet
+LARGE_ARRAYS = 50_000  # passing times
 SMALL_DAY = 3000  # trips; on such a day one bus is a large share, so more is tried
 
 Step = Literal["redraw", "reblock", "refine", "today", "recombine"]
@@ -41,7 +43,7 @@ def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: Non
     """`brief` takes fewer rounds, for a day type with few dates."""
     trials: list[Trial] = []
     missed, seconds = "", 0.0
-    with ThreadPoolExecutor(2) as threads:
+    with threads_for(day.lines) as threads:
         search = Search(day, goal, threads)
         search.warm_up()
         for number, (step, resumed) in enumerate(_steps(search, trials, brief), start=1):
@@ -80,6 +82,11 @@ def choose(day: Day, goal: Goal, progress: Callable[[str], None] = lambda _: Non
     return Choice(best.timetables, best.fleet.block, search, best.prices, "", seconds)
 
 
+def threads_for(lines: Sequence[LineProblem]) -> ThreadPoolExecutor:
+    """A second thread pays only where the arrays are large; on small ones the two wait for each other."""
+    return ThreadPoolExecutor(2 if sum(problem.line.offsets.size for problem in lines) > LARGE_ARRAYS else 1)
+
+
 def _best(trials: list[Trial]) -> Trial | None:
     return min((trial for trial in trials if not trial.missed), key=lambda trial: trial.measure, default=None)
 
@@ -99,4 +106,5 @@ def _steps(search: Search, trials: list[Trial], brief: bool) -> Iterator[tuple[S
     if trials and not brief:
         if small:
             yield "refine", _best(trials) or trials[-1]
-        yield "reblock", min(trials, key=search.promise)
+        if not small or trials[-1].missed:
+            yield "reblock", min(trials, key=search.promise)

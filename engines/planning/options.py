@@ -147,7 +147,7 @@ class LineOptions:
         return self.exact is not None and not (self.chosen is self.today and self.least_gain)
 
     def frontier(self, prices: Prices) -> list[Option]:
-        """Today's timetable, the chosen one, and the trade-off between waiting and all else, at these other prices."""
+        """The trade-off between waiting and all else, at these other prices."""
         prices, others = self.own(prices), self.options[1:]
         if self.exact is not None:
 
@@ -157,7 +157,7 @@ class LineOptions:
                 return option, np.array([self.price(option, prices)[0], prices.wait * option.played.waited.sum()])
 
             others = [option for option, _ in frontier(weighed, 2, FRONTIER_POINTS)]
-        return list(dict.fromkeys([self.today, self.chosen, *others]))
+        return others
 
     def _add(self, name: str, timetable: Timetable, *, sized: bool = False) -> Option:
         if self.options and self.problem.line.is_todays(timetable):

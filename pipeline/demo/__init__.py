@@ -8,7 +8,8 @@ from gtfs_io.schedule import read_schedule
 from pipeline.demo.city import city_feed
 from pipeline.demo.riders import count_riders
 
-COUNT_DATES = list(pd.date_range("2026-11-02", periods=14).strftime("%Y%m%d"))
+# Sundays are not counted, to show that lines without counts keep their trips.
+COUNT_DATES = [f"{date:%Y%m%d}" for date in pd.date_range("2026-11-02", periods=14) if date.day_name() != "Sunday"]
 
 
 def write_demo(folder: Path) -> tuple[Path, Path]:

@@ -70,7 +70,7 @@ def city_feed() -> Feed:
     for route_id, route in ROUTES.items():
         for service in route.hours:
             own = _trips(route_id, route, service)
-            calls += own.pop("calls").tolist()
+            calls += [call for trip in own.pop("calls") for call in trip]
             trips.append(own)
     east, north = np.array(list(STOPS.values())).T
     site = "https://example.org"
@@ -117,7 +117,9 @@ def city_feed() -> Feed:
             for service, days in SERVICES.items()
         ],
         "trips.txt": pd.concat(trips),
-        "stop_times.txt": pd.concat(calls),
+        "stop_times.txt": pd.DataFrame(calls, columns=["trip_id", "arrival_time", "stop_id", "stop_sequence"]).assign(
+            arrival_time=lambda calls: to_times(calls.arrival_time), departure_time=lambda calls: calls.arrival_time
+        ),
     }
     return Feed({}).with_tables({name: pd.DataFrame(rows).reset_index(drop=True) for name, rows in tables.items()})
 
@@ -141,24 +143,9 @@ def _trips(route_id: str, route: Route, service: str) -> pd.DataFrame:
             )
             waiting[bus : bus + 1] = [(stops[-1], times[-1] + LAYOVER)]
             trip_id = f"{route_id}-{direction}-{service[:3]}-{clock(departure).replace(':', '')}"
-            calls = {
-                "trip_id": trip_id,
-                "arrival_time": to_times(times),
-                "departure_time": to_times(times),
-                "stop_id": map(stop_id, stops),
-                "stop_sequence": range(1, len(stops) + 1),
-            }
-            rows.append(
-                (
-                    route_id,
-                    service,
-                    trip_id,
-                    stops[-1],
-                    direction,
-                    f"{service[:3]}-{route_id}-{bus + 1}",
-                    pd.DataFrame(calls),
-                )
-            )
+            calls = [(trip_id, times[n], stop_id(stop), n + 1) for n, stop in enumerate(stops)]
+            block = f"{service[:3]}-{route_id}-{bus + 1}"
+            rows.append((route_id, service, trip_id, stops[-1], direction, block, calls))
     return pd.DataFrame(
         rows, columns=["route_id", "service_id", "trip_id", "trip_headsign", "direction_id", "block_id", "calls"]
     )

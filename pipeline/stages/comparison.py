@@ -1,6 +1,6 @@
 """The plan against today: the summary's figures, and what became of each line."""
 
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from engines.blocking.problem import BlockingResult
 from engines.line import Timetable
 from engines.planning.forecast import folds_of_days, left_out_figures
+from engines.planning.joint import threads_for
 from engines.planning.options import Option
 from engines.timetable.prices import Prices, trip_costs
 from engines.timetable.replay import Figures
@@ -85,20 +86,21 @@ def line_outcomes(plan: Rebuilding, final: dict[CountedLine, Timetable]) -> pd.D
     return pd.DataFrame(rows, columns=columns).set_index("line")
 
 
-def line_options(plan: Rebuilding) -> pd.DataFrame:
-    """Each line's frontier, with today's timetable and the chosen one. Costs include the price of bus time."""
+def line_options(plan: Rebuilding, final: dict[CountedLine, Timetable]) -> pd.DataFrame:
+    """Each line's frontier, with today's timetable and the `final` one. Costs include the price of bus time."""
 
     def rows(line: CountedLine) -> list[dict[str, Any]]:
         if line.options is None or line.prices is None:
             return []
-        options, prices = line.options, line.prices
+        today, prices = line.options.today, line.prices
+        chosen = replace(today, name="The plan", timetable=final[line], figures=plan.figures(line, final[line]))
         return [
-            {"line": line.day.name, "today": option is options.today, "chosen": option is options.chosen}
+            {"line": line.day.name, "today": option is today, "chosen": option is chosen}
             | _described(line, option, prices)
-            for option in options.frontier(prices)
+            for option in dict.fromkeys([today, chosen, *line.options.frontier(prices)])
         ]
 
-    with ThreadPoolExecutor(2) as threads:
+    with threads_for([line.problem for line in plan.lines]) as threads:
         table = [row for own in threads.map(rows, plan.lines) for row in own]
     return pd.DataFrame(table, columns=["line", "name", "today", "chosen", "trips", "cost", *RIDER_FIGURES])
 

@@ -94,7 +94,7 @@ def make_plan(
     findings = (*_assumptions(plan, today, seats), *plan.findings)
     comparison, forecast_findings = compare(plan, blocks, final)
     return Timetables(
-        today, line_outcomes(plan, finals), line_options(plan), comparison, (*findings, *forecast_findings)
+        today, line_outcomes(plan, finals), line_options(plan, finals), comparison, (*findings, *forecast_findings)
     ), blocks
 
 

@@ -1,7 +1,6 @@
 """What the stages found, in the form that the report takes."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -36,19 +35,10 @@ def line_contents(demand: LineDemand, timetables: Timetables) -> list[LineConten
             trip_ids.get(line.Index, ()),
             stop_ids.get(line.Index, ()),
             profiles.get(line.Index),
-            _with_outcome(options[line.Index], line) if line.Index in options else None,
+            options.get(line.Index),
         )
         for line in timetables.lines.itertuples()
     ]
-
-
-def _with_outcome(options: pd.DataFrame, line: Any) -> pd.DataFrame:
-    """Adds the plan itself, whose waiting and crowding are those on the buses that the final blocks assign."""
-    plan = options[options["today" if line.kept_because else "chosen"]].head(1)
-    plan = plan.assign(
-        name="The plan", today=False, chosen=True, mean_wait_minutes=line.wait_after, crowded_share=line.crowded_after
-    )
-    return pd.concat([options[options.today | ~options.chosen].assign(chosen=False), plan], ignore_index=True)
 
 
 def todays_trips(timetables: Timetables) -> pd.DataFrame:

@@ -104,12 +104,12 @@ class Rebuilding:
         free = [line for line in self.on(day_type) if line.timetable is None]
         today = self.today[day_type]
         counted = [trip for line in self.on(day_type) for trip in line.day.trip_ids]
-        others = [self._runs(day_type, line, line.timetable) for line in settled if line.timetable is not None]
-        others.append(today[~today.source_trip_id.isin(counted)])
+        done = [(line, line.timetable) for line in settled if line.timetable is not None]
+        uncounted = today[~today.source_trip_id.isin(counted)]
 
         def runs_with(timetables: Sequence[Timetable]) -> pd.DataFrame:
-            own = [self._runs(day_type, line, timetable) for line, timetable in zip(free, timetables, strict=True)]
-            return pd.concat(own + others, ignore_index=True)
+            planned = [*zip(free, timetables, strict=True), *done]
+            return pd.concat([self._runs(day_type, planned), uncounted] if planned else [uncounted], ignore_index=True)
 
         def blocking(timetables: Sequence[Timetable]) -> BlockingProblem:
             return blocking_problem(self.settings, self.network, runs_with(timetables))[0]
@@ -166,21 +166,23 @@ class Rebuilding:
                 runs["largest_vehicle"] = runs.vehicle.where(runs.line.notna(), runs.largest_vehicle)
         self.runs[day_type] = runs
 
-    def _runs(self, day_type: str, line: CountedLine, timetable: Timetable) -> pd.DataFrame:
-        source = line.day.trip_ids[timetable.source]
-        moved_by = np.abs(timetable.departure - line.day.line.departure[timetable.source])
+    def _runs(self, day_type: str, planned: Sequence[tuple[CountedLine, Timetable]]) -> pd.DataFrame:
+        source = np.concatenate([line.day.trip_ids.to_numpy()[timetable.source] for line, timetable in planned])
+        departure = np.concatenate([timetable.departure for _, timetable in planned])
+        today = self.network.trips[["departure", "block_id"]].loc[source]
+        moved_by = np.abs(departure - today.departure.to_numpy())
         # Of the copies of one of today's trips, the nearest is that trip.
-        is_copy = pd.Series(moved_by).groupby(timetable.source).rank(method="first").to_numpy() > 1
+        is_copy = pd.Series(moved_by).groupby(source).rank(method="first").to_numpy() > 1
         return pd.DataFrame(
             {
                 "day_type": day_type,
-                "line": line.day.name,
+                "line": np.repeat([line.day.name for line, _ in planned], [len(each) for _, each in planned]),
                 "source_trip_id": source,
-                "departure": timetable.departure,
+                "departure": departure,
                 "status": np.select([is_copy, moved_by > 0], ["new", "moved"], "kept"),
-                "vehicle": self.names[timetable.vehicle],
+                "vehicle": self.names[np.concatenate([timetable.vehicle for _, timetable in planned])],
                 "largest_vehicle": self.names[0],
-                "block_id": np.where(moved_by == 0, self.network.trips.block_id[source], ""),
+                "block_id": np.where(moved_by == 0, today.block_id, ""),
             }
         )
 

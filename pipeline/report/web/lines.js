@@ -80,7 +80,7 @@ function oneLine(line, day) {
     pair && html("div", { class: "tiles" }, Object.entries(MEASURES).map(([name, measure]) =>
       html("div", { class: "tile" }, html("span", {}, measure.title), html("strong", {}, measure.show(pair[1][name])),
         html("span", { class: "quiet" }, `today ${measure.show(pair[0][name])}`)))),
-    pair && html("p", { class: "caption" }, html("small", {}, "These are estimates from all the counts. Waiting and crowding are for the final blocks; the rest date from when the timetable was chosen.")),
+    pair && html("p", { class: "caption" }, html("small", {}, "These are estimates from all the counts, with the vehicles that the blocks assign.")),
     profile?.stops.length > 0 && [
       topic("Where and when people ride", [
         "Riders carried from each stop to the next. Darker is busier, and a red dot marks each period's max load point. ",
