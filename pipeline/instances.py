@@ -58,8 +58,15 @@ def prepare_output(folder: Path) -> None:
 
 def write_solution(result: BlockingResult, folder: Path, method: str) -> dict[str, Any]:
     """Writes `blocks.csv` and `summary.json` for a one-day result, and returns the summary."""
-    moves, day = result.moves, result.days.iloc[0]
-    blocks = pd.DataFrame(
+    summary = summary_of(result, method)
+    block_table(result).to_csv(folder / "blocks.csv", index=False, lineterminator="\n")
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    return summary
+
+
+def block_table(result: BlockingResult) -> pd.DataFrame:
+    moves = result.moves
+    return pd.DataFrame(
         {
             "block_id": pd.factorize(moves["block"])[0] + 1,
             "service_id": moves["day_type"],
@@ -69,7 +76,11 @@ def write_solution(result: BlockingResult, folder: Path, method: str) -> dict[st
             "km": moves["km"].round(3),
         }
     )
-    summary = {
+
+
+def summary_of(result: BlockingResult, method: str) -> dict[str, Any]:
+    moves, day = result.moves, result.days.iloc[0]
+    return {
         "format": SUMMARY_FORMAT,
         "method": method,
         "cost": round(float(day["cost"]), 2),
@@ -79,9 +90,6 @@ def write_solution(result: BlockingResult, folder: Path, method: str) -> dict[st
         "deadhead_km": round(float(day["deadhead_km"]), 2),
         "notes": list(result.notes),
     }
-    blocks.to_csv(folder / "blocks.csv", index=False, lineterminator="\n")
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
-    return summary
 
 
 def _read(folder: Path, name: str) -> Table:

@@ -18,7 +18,8 @@ class LoadCurve:
     def observed(cls, start: float, departures: Sequence[float], loads: Sequence[float]) -> "LoadCurve":
         """From the loads of successive departures after one at `start`."""
         minutes, riders = np.array([start, *departures], float), np.cumsum([0.0, *loads])
-        if len(minutes) != len(riders) or (np.diff(minutes) <= 0).any() or (np.diff(riders) < 0).any():
+        usable = len(minutes) == len(riders) > 1 and np.isfinite([minutes, riders]).all()
+        if not usable or (np.diff(minutes) <= 0).any() or (np.diff(riders) < 0).any():
             raise ValueError("Give departures in rising order after the start, each with a load of 0 or more.")
         return cls(minutes, riders)
 
