@@ -106,5 +106,5 @@ def _steps(search: Search, trials: list[Trial], brief: bool) -> Iterator[tuple[S
     if trials and not brief:
         if small:
             yield "refine", _best(trials) or trials[-1]
-        if not small or trials[-1].missed:
+        if search.goal.name != "even_load" and (not small or trials[-1].missed):
             yield "reblock", min(trials, key=search.promise)

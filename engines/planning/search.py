@@ -26,7 +26,7 @@ from engines.timetable.replay import Figures, figures_of
 CROWDING_RESPONSE = 0.7  # crowding falls a little faster than its price rises
 MANY_LINES = 40
 NEAR_MISS = 0.01  # what later rounds may still gain
-MISFIT_PRICE = 10  # times the cost of offering a seat, so that for `even_load` money does little but break ties
+MISFIT_PRICE = 30  # at most, in costs of offering a seat: for `even_load`, money then does little but break ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +77,8 @@ class Search:
         per_seat = max(day.cost_today, 1) / max(self.before.desired, 1)
         self.prices = Prices(wait=0.6 * max(day.cost_today, 1) / max(self.before.waited, 1), crowding=1.5 * per_seat)
         if goal.name == "even_load":
-            misfit = MISFIT_PRICE * per_seat
-            self.prices = Prices(
-                wait=3 * self.prices.wait, misfit=misfit, seats=misfit * self.before.load_discrepancy / 2
-            )
+            self.most_misfit = MISFIT_PRICE * per_seat
+            self._charge_for_misfit(self.most_misfit / 3, self.before.load_discrepancy / 2)
         self.wait = self.before.mean_wait_minutes  # aimed at
         self.disturbance = 1.0  # the most that dovetailing has done to it
 
@@ -116,8 +114,9 @@ class Search:
         drawn = self._total(self.threads.map(lambda line, hint: line.draw(prices, hint), self.lines, frequencies))
         price = self._choose()
         if self.goal.name == "even_load":
-            step = np.clip(drawn.headway_deviation / (0.9 * MOST_HEADWAY_DEVIATION), 0.6, 1.6) ** 2
-            self.prices = replace(prices, wait=prices.wait * step, seats=prices.misfit * drawn.load_discrepancy)
+            # Money and waiting together keep headways even. Dearer waiting alone would add buses, and empty them.
+            step = np.clip(0.9 * MOST_HEADWAY_DEVIATION / max(drawn.headway_deviation, 1e-9), 0.6, 1.6) ** 2
+            self._charge_for_misfit(prices.misfit * step, drawn.load_discrepancy)
             return
         if self.goal.method == "exact":
             too_long = drawn.mean_wait_minutes * self.disturbance / max(self.wait, 1e-9)
@@ -176,8 +175,15 @@ class Search:
             options, timetables, fleet, prices, by_line, figures, self.goal.measure(figures, fleet.cost), missed
         )
 
+    def _charge_for_misfit(self, price: float, discrepancy: float) -> None:
+        price = min(price, self.most_misfit)
+        seats = price * min(discrepancy, self.before.load_discrepancy)
+        self.prices = replace(self.prices, crowding=0.0, misfit=price, seats=seats)
+
     def _choose(self) -> float:
-        """Give each line its best option at the least price of waiting that meets the network's limit."""
+        """Give each line its best option at the least price that meets the network's limit: a price of waiting or, for
+        `even_load`, of uneven headways.
+        """
         fair = [line.fair() for line in self.lines]
         rest = [
             np.array([line.price(option, self.prices)[0] for option in own])
@@ -192,16 +198,21 @@ class Search:
             )
             for own in fair
         ]
+        limited, around, reach = waited, self.prices.wait, 30
+        if self.goal.name == "even_load":
+            rest = [others + self.prices.wait * minutes for others, minutes in zip(rest, waited, strict=True)]
+            limited = [np.array([option.figures.unevenness for option in own]) for own in fair]
+            around, reach = 100 * self.prices.misfit, 1000
 
         def picks(price: float) -> list[Option]:
             chosen = []
-            for line, own, others, minutes in zip(self.lines, fair, rest, waited, strict=True):
-                total = others + price * minutes
+            for line, own, others, amounts in zip(self.lines, fair, rest, limited, strict=True):
+                total = others + price * amounts
                 total[0] -= (abs(total[0]) * line.least_gain + 1e-6) * (own[0] is line.today)
                 chosen.append(own[int(total.argmin())])
             return chosen
 
-        price = least_price(lambda price: self._within_limit(picks(price)), self.prices.wait)
+        price = least_price(lambda price: self._within_limit(picks(price)), around, reach)
         for line, option in zip(self.lines, picks(price), strict=True):
             line.chosen = option
         return price

@@ -58,7 +58,7 @@ def writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
         message = f"It cannot be written to ({error.strerror})."
         raise InputError(OUT_UNWRITABLE.found(message, file=str(folder))) from None

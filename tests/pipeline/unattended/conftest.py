@@ -213,7 +213,7 @@ class Services:
         with socket.create_server(("127.0.0.1", 0)) as taken:
             return taken.getsockname()[1]
 
-    def wait_for(self, condition, seconds=400):
+    def wait_for(self, condition, seconds=240):
         deadline = time.monotonic() + seconds
         while not (result := condition()):
             if time.monotonic() > deadline or any(process.poll() is not None for process in self.processes):

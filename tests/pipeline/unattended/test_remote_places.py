@@ -161,7 +161,7 @@ def test_counts_are_read_from_and_releases_published_to_a_bucket(town, bucket, e
     assert json.loads((second / "summary.json").read_text())["counts"]["trips_counted"] == 80
     assert json.loads(bucket.cat_file("transit/out/latest.json")) == {"release": second.name}
 
-    assert "No trip" in evenload("diff", "--config", town.config)[1]
+    assert "No trip" in evenload("diff", second.name, "--config", town.config)[1]
     assert evenload("rollback", "--config", town.config)[0] == 0
     assert bucket.cat_file("transit/out/gtfs.zip") == feed
     bucket.rm_file(bucket.find("transit/counts")[0])
