@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engines.blocking.problem import BlockingProblem, BlockingResult
+from engines.planning.goal import ROUNDING
 from engines.planning.options import LineOptions
 from engines.timetable.prices import Prices
 
@@ -70,13 +71,15 @@ def fit_fleet(
             break
         line_prices[over] = np.maximum(line_prices[over], max(price, prices.misfit / 10)) * 1.25
     available = [np.inf if vehicle.available is None else vehicle.available for vehicle in problem.vehicles]
-    if (np.bincount(types, minlength=len(available)) > available).any():
+    crowded = sizing.crowded(sizing.as_blocked[sizing.block])
+    good_enough = crowded.sum() <= (allowance or -1) * ROUNDING and (crowded <= sizing.most_crowded).all()
+    cheaper = sizing.cost_of(sizing.as_blocked) < sizing.cost_of(types)
+    if (good_enough and cheaper) or (np.bincount(types, minlength=len(available)) > available).any():
         types = sizing.as_blocked
 
     assigned = types[sizing.block]
     running = (problem.trips.arrival - problem.trips.departure).to_numpy() + 60
     cost = sizing.money[sizing.block, assigned] * running / np.bincount(sizing.block, running)[sizing.block]
-    crowded = sizing.crowded(sizing.as_blocked[sizing.block])
     overshoot = (crowded.sum() + 1) / (max(allowance or 0, 0) * (1 - 2 * SPARE_CROWDING) + 1)
     within = bool((sizing.crowded(assigned) <= sizing.most_crowded).all())
     needs = sizing.needs(assigned, allowance)
@@ -114,6 +117,9 @@ class _Sizing:
 
     def types_at(self, line_prices: np.ndarray) -> np.ndarray:
         return (self.unpriced + self._by_block(line_prices[self.line, None] * self.riders)).argmin(axis=1)
+
+    def cost_of(self, types: np.ndarray) -> float:
+        return self.money[np.arange(len(types)), types].sum()
 
     def crowded(self, vehicle: np.ndarray) -> np.ndarray:
         """Riders above the desired load on each line, given each trip's vehicle."""

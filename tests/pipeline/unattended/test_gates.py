@@ -110,7 +110,9 @@ def test_a_draft_does_not_follow_a_release_that_it_has_not_seen(town):
 def test_a_change_without_notice(town):
     """The agency edits route A, so planning starts again from its feed, and B would lose our timetable at once."""
     town.count([-1], riders=2)
-    town.configure('goal = "even_load"\n[timetable]\nmax_line_wait_increase = 1', "max_changed_share = 1\nmin_fresh_trips = 1")
+    town.configure(
+        'goal = "even_load"\n[timetable]\nmax_line_wait_increase = 1', "max_changed_share = 1\nmin_fresh_trips = 1"
+    )
     town.run()
     town.write_feed(minutes_apart=(15, 20))
     failed = held(town, day=0)
