@@ -29,7 +29,7 @@ def run(
     config: str | Path | None = None,
     out: str | Path | None = None,
 ) -> Path:
-    """The main job, as `evenload run` does it. Returns the folder of the release, or of a draft that awaits approval."""
+    """The main job, as `evenload run` does it. Returns the folder of the release, or of a draft to approve."""
     counts = [apc] if isinstance(apc, str | Path) else apc
     return run_job(load_settings(config, gtfs=gtfs and str(gtfs), apc=list(map(str, counts)), out=out and str(out)))
 

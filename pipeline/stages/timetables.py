@@ -25,7 +25,7 @@ from pipeline.stages.demand import LineDemand, samples
 from pipeline.stages.lines import LineDay
 from pipeline.stages.network import Network
 from pipeline.stages.rules import goal_of, line_rules, pinned_on, pinned_trips
-from pipeline.stages.today import certain_cost, price_today, todays_runs
+from pipeline.stages.today import certain_cost, price_today, todays_runs, within_fleet
 
 GOAL_NOT_MET = Code(
     "goal_not_met", "warning", "No new timetable met the goal once it was blocked, so today's is kept.",
@@ -86,6 +86,9 @@ class Rebuilding:
 
         today = todays_runs(schedule, network, settings.fleet, self._todays_loads(), seats)
         self.today = {str(day_type): runs for day_type, runs in today.groupby("day_type", sort=False)}
+        if seats.empty and any(vehicle.available is not None for vehicle in settings.fleet):
+            for name in {network.reference_day, *(day for line in self.lines for day in line.day.day_types)}:
+                self.today[name] = within_fleet(settings, network, self.today[name])
         vehicle = {name: runs.set_index("source_trip_id").todays_vehicle for name, runs in self.today.items()}
         for line in self.lines:
             own = vehicle[line.day.day_types[0]][line.day.trip_ids]

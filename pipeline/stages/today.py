@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engines.blocking.pricing import result_of
-from engines.blocking.problem import BlockingResult
+from engines.blocking.problem import BlockingResult, NoFeasiblePlan
 from engines.blocking.solve import quick
 from engines.vehicles import VehicleType
 from gtfs_io.schedule import Schedule
@@ -68,22 +68,34 @@ def has_blocks(runs: pd.DataFrame) -> bool:
     return bool(runs.block_id.eq("").mean() <= UNBLOCKED_SHARE)
 
 
-def price_today(settings: Settings, network: Network, runs: pd.DataFrame) -> BlockingResult:
+def within_fleet(settings: Settings, network: Network, runs: pd.DataFrame) -> pd.DataFrame:
+    """One day type's runs, with larger vehicles on some blocks if more small ones were assumed than are available."""
+    try:
+        moves = price_today(settings, network, runs, limited=True).moves.query("kind == 'trip'")
+    except NoFeasiblePlan:
+        return runs
+    return runs.assign(todays_vehicle=runs.source_trip_id.map(moves.set_index("trip_id").vehicle))
+
+
+def price_today(settings: Settings, network: Network, runs: pd.DataFrame, *, limited: bool = False) -> BlockingResult:
     """One day type as it runs today.
 
     Agencies give one bus several block ids, so its blocks are chained into buses; one that no bus could drive is
-    first cut there. Where the feed has no blocks, the trips themselves are chained.
+    first cut there. Where the feed has no blocks, the trips themselves are chained. `limited` lets larger buses
+    stand in where too few of a type are available.
     """
     problem, _ = blocking_problem(settings, network, runs.assign(vehicle=runs.todays_vehicle))
-    problem = replace(problem, vehicles=tuple(replace(vehicle, available=None) for vehicle in problem.vehicles))
+    fleet = (v if limited and n else replace(v, available=None) for n, v in enumerate(problem.vehicles))
+    problem = replace(problem, vehicles=tuple(fleet))
     trips = problem.trips.sort_values(["block_id", "departure", "arrival", "trip_id"])
     links = network.todays_links
     joined = links.next_trip_id[(links.day_type == runs.day_type.iloc[0]) & (links.fault == "")]
     trips["piece"] = (~trips.trip_id.isin(joined)).cumsum().astype("str")
     ends = {"from": "first", "to": "last", "departure": "first", "arrival": "last", "layover": "last"}
     kept = dict.fromkeys(trips.columns.intersection(["vehicle", "service_id", "operator"]), "first")
-    pieces = trips.groupby("piece").agg(ends | kept).reset_index(names="trip_id")
-    pieces = pieces.assign(km=0.0, largest_vehicle=pieces.vehicle)
+    forbidden = dict.fromkeys(trips.filter(like="extra_cost:") if limited else (), "max")
+    pieces = trips.groupby("piece").agg(ends | kept | forbidden | {"km": "sum"}).reset_index(names="trip_id")
+    pieces["largest_vehicle"] = problem.vehicles[0].name if limited else pieces.vehicle
     chained = quick(replace(problem, trips=pieces, links=None, depots=None)).moves.query("kind == 'trip'")
     chains = trips[["trip_id", "piece"]].merge(chained[["day_type", "block", "vehicle"]].assign(piece=chained.trip_id))
     return result_of(problem, chains)

@@ -152,6 +152,14 @@ def test_a_schedulers_rules_hold_in_the_published_feed(tmp_path):
     assert gaps[ends > 19 * 60 + 16].max() <= 16
 
 
+def test_today_and_the_plan_both_keep_to_the_fleet(tmp_path):
+    plan = Plan(tmp_path, '[[vehicles]]\nname = "standard"\navailable = 26\n[[vehicles]]\nname = "mini"\navailable = 4')
+    for side in (plan.before, plan.after):
+        assert side["vehicles"]["standard"] <= 26 and side["vehicles"]["mini"] <= 4
+    assert plan.summary["lines"]["rebuilt"] >= 3
+    assert plan.after["cost"] < plan.before["cost"]
+
+
 def test_one_day_of_counts_gives_no_forecast_and_says_so(tmp_path):
     plan = Plan(tmp_path, days=DAYS[:1])
     assert plan.summary["forecast"]["basis"] == "days_fitted"
