@@ -50,13 +50,15 @@ def run_week(folder: Path, week: int, rise_week: int, route: str) -> dict[str, o
     after, summary = read_schedule(read_feed(out / "gtfs.zip")), json.loads((release / "summary.json").read_text())
     effective = f"{now + dt.timedelta(days=7):%Y%m%d}"
     days = list(day_changes(before, after, effective))
+    shares = [day.changed_share for day in days]
     trips = pd.read_csv(release / "trips.csv", dtype="str").set_index("trip_id")
     seats = trips.assigned_vehicle.map(pd.read_csv(release / "vehicles.csv").set_index("name").seats)
     weekday = after.on(after.dates[effective])
     own = weekday.trip_id[weekday.route_id == route]
     return {
         "week": week,
-        "most_changed_share": round(max(day.changed_share for day in days), 3),
+        "changed_share": round(np.average(shares, weights=[max(len(day.old), len(day.new)) for day in days]), 3),
+        "most_changed_share": round(max(shares), 3),
         "blocks_changed": sum(day.blocks_changed for day in days),
         "weekday_cost": round(summary["after"]["cost"]),
         "route_trips": len(own),

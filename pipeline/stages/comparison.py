@@ -24,6 +24,11 @@ FORECAST_IN_SAMPLE = Code(
     "Supply counts of two or more days of the reference date's kind.",
 )  # fmt: skip
 
+FORECAST_ABOVE_TODAY = Code(
+    "forecast_above_today", "info", "The goal holds for the estimated demand, but the forecast has riders worse off.",
+    "Compare the difference with the range between days. More counts narrow it.",
+)  # fmt: skip
+
 RIDER_FIGURES = ("load_discrepancy", "headway_deviation", "mean_wait_minutes", "crowded_share")
 
 
@@ -57,6 +62,8 @@ def compare(
         for name, side in zip(("before", "after"), zip(*totals, strict=True), strict=True):
             each = pd.DataFrame(map(_rider_figures, side))
             forecast[name] = {figure: [each[figure].min(), each[figure].max()] for figure in RIDER_FIGURES}
+        if plan.settings.goal != "even_load" and day_type in plan.rebuilt_days:
+            findings += _worse_than_promised(was, now)
     else:
         was = sum((plan.figures(line, line.problem.today) for line in final), Figures())
         now = sum((plan.figures(line, timetable) for line, timetable in final.items()), Figures())
@@ -69,6 +76,17 @@ def compare(
         "after": after | _rider_figures(now),
         "forecast": forecast,
     }, findings
+
+
+def _worse_than_promised(was: Figures, now: Figures) -> list[Finding]:
+    wait, crowding = now.mean_wait_minutes / max(was.mean_wait_minutes, 1e-9) - 1, now.crowded_share - was.crowded_share
+    worse = [f"the mean wait {wait:.1%} longer"] * bool(wait >= 0.001)
+    worse += [f"the crowded share {100 * crowding:.1f} points higher"] * bool(crowding >= 0.001)
+    message = (
+        "For the estimated demand, waiting and crowding are no worse than today. The forecast, which rests on a few "
+        f"days' counts at a time and is noisier, has {' and '.join(worse)}."
+    )
+    return [FORECAST_ABOVE_TODAY.found(message)] * bool(worse)
 
 
 def line_outcomes(plan: Rebuilding, final: dict[CountedLine, Timetable]) -> pd.DataFrame:
