@@ -11,6 +11,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from gtfs_io.findings import Finding
 from pipeline.progress import shown_by
 
 Gtfs = Annotated[str | None, typer.Option(metavar="FEED", help="The GTFS feed: a zip, a folder or a URL.")]
@@ -76,8 +77,8 @@ class _Progress(logging.Handler):
 
 
 def _show(summary: dict[str, Any]) -> None:
-    for finding in summary["findings"]:
-        typer.echo(f"{finding['severity']}: {finding['message']}")
+    for finding in (Finding(**fields) for fields in summary["findings"]):
+        typer.echo(f"{finding.severity}: {finding.place + ': ' if finding.row else ''}{finding.message}")
     table = Table(f"On {summary['reference_date']}", box=box.SIMPLE_HEAD)
     for side in ("Before", "After"):
         table.add_column(side, justify="right")

@@ -60,6 +60,7 @@ function allLines(lines, day) {
   return [
     html("h1", {}, rebuilt ? `New timetables for ${number(rebuilt)} of ${count(lines.length, "line")}.` : "Every line keeps today's trips."),
     html("p", { class: "caption" }, "A line is one route in one direction. An arrow leads from today's figure to the plan's. ",
+      measures.length > 0 && "These figures are for the counts that the plan was fitted to, which flatters it; the summary's forecast allows for that. ",
       html("span", { class: "on-screen" }, "Open a line for its loads and timetables.")),
     table([["Line"], ["Trips", "number"], ...measures.map((name) => [MEASURES[name].title, "number"]), ["Outcome", "outcome"]], rows),
   ];
@@ -80,7 +81,7 @@ function oneLine(line, day) {
     pair && html("div", { class: "tiles" }, Object.entries(MEASURES).map(([name, measure]) =>
       html("div", { class: "tile" }, html("span", {}, measure.title), html("strong", {}, measure.show(pair[1][name])),
         html("span", { class: "quiet" }, `today ${measure.show(pair[0][name])}`)))),
-    pair && html("p", { class: "caption" }, html("small", {}, "These are estimates from all the counts, with the vehicles that the blocks assign.")),
+    pair && html("p", { class: "caption" }, html("small", {}, "These are estimates for the counts that the plan was fitted to, with the vehicles that the blocks assign.")),
     profile?.stops.length > 0 && [
       topic("Where and when people ride", [
         "Riders carried from each stop to the next. Darker is busier, and a red dot marks each period's max load point. ",
