@@ -48,7 +48,12 @@ def measure(folder: Path, method: str, time_limit: float, report: Connection) ->
     if result and (found := faults(problem, result)):
         raise SystemExit(f"{method} on {folder.name}: {found[0]}")
     bound = bound or np.nan
-    figures = {"{:,.2f}": (cost, bound), "{:.3%}": (cost / bound - 1,), "{:.1f}": (wall, processor), "{:.0f}": (peak,)}
+    figures = {
+        "{:,.2f}": (cost, bound),
+        "{:.3%}": (np.maximum(cost / bound - 1, 0),),
+        "{:.1f}": (wall, processor),
+        "{:.0f}": (peak,),
+    }
     report.send(["none" if np.isnan(value) else form.format(value) for form, each in figures.items() for value in each])
 
 
