@@ -11,3 +11,8 @@ def demo_release(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     feed, counts = write_demo(folder / "input")
     return run_job(load_settings(gtfs=str(feed), apc=[str(counts)], out=str(folder / "out")))
+
+
+def pytest_collection_modifyitems(items):
+    # The daemon's tests mostly wait. Started first, they do not leave one worker idle at the end.
+    items.sort(key=lambda item: item.path.name != "test_services.py")
