@@ -101,7 +101,7 @@ def _steps(search: Search, trials: list[Trial], brief: bool) -> Iterator[tuple[S
             yield "redraw", None
     if not trials or not _best(trials) or (small and not brief):
         yield "today", None
-    if trials and search.goal.name != "even_load" and (small or not _best(trials)):
+    if trials and search.goal.name != "even_load" and (small or not brief or not _best(trials)):
         yield "recombine", None
     if trials and not brief:
         if small:
