@@ -78,7 +78,7 @@ class Relaxation:
         )
         primal, dual = np.tile(self.flow, (4, 1)), np.tile(self.dual, (4, 1))
         start = time.monotonic()
-        _iterate(steps, *indices, *(each.astype(np.float32) for each in numbers), *primal, *dual)
+        iterate(steps, *indices, *(each.astype(np.float32) for each in numbers), *primal, *dual)
         self.flow, self.dual, self.step_seconds = primal[0], dual[0], (time.monotonic() - start) / steps + 1e-9
 
     def price(self) -> None:
@@ -113,7 +113,7 @@ class Relaxation:
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"nsz", "nnan"})
-def _iterate(
+def iterate(
     steps: int,
     tail: np.ndarray,
     head: np.ndarray,

@@ -11,6 +11,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from engines.compiling import compiling_ahead
 from gtfs_io.findings import Finding
 from pipeline.progress import shown_by
 
@@ -59,12 +60,13 @@ def run(
 
 def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="Where to publish.")] = Path("evenload-demo")) -> None:
     """Run the main job on a small synthetic city. Its feed and counts are left in DIR/input."""
-    from pipeline.demo import write_demo
-    from pipeline.releases.locking import writing_to
+    with compiling_ahead():  # the demo is most people's first run
+        from pipeline.demo import write_demo
+        from pipeline.releases.locking import writing_to
 
-    with writing_to(out):
-        feed, counts = write_demo(out / "input")
-    run(str(feed), [str(counts)], None, str(out))
+        with writing_to(out):
+            feed, counts = write_demo(out / "input")
+        run(str(feed), [str(counts)], None, str(out))
 
 
 class _Progress(logging.Handler):

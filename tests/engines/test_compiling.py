@@ -1,0 +1,21 @@
+import subprocess
+
+from engines.blocking import relaxation, simplex
+from engines.compiling import compile_loops, compiling_ahead
+from engines.timetable.shortest_path import cheapest_steps
+
+
+def test_the_loops_are_compiled_for_the_types_that_a_run_uses(demo_release):
+    compile_loops()
+    loops = simplex._pivot, simplex._price, relaxation.iterate, cheapest_steps
+    assert [len(loop.signatures) for loop in loops] == [1, 1, 1, 1]
+
+
+def test_the_helper_process_does_not_outlive_the_run(monkeypatch):
+    children, start = [], subprocess.Popen
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *args, **kwargs: children.append(start(*args, **kwargs)) or children[0]
+    )
+    with compiling_ahead():
+        assert children[0].poll() is None
+    assert children[0].returncode is not None
