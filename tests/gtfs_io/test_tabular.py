@@ -118,7 +118,7 @@ def test_parquet_types_are_spelled_out(tmp_path):
         ("stop,miles\nA,1\n", "table_missing_column", None),
         ("", "table_unreadable", None),
         (b"\x89PNG\r\n\x1a\n\0\0", "table_unreadable", None),
-        (gzip.compress(CLEAN.encode())[:-20], "table_unreadable", None),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "table_unreadable", None),
     ],
 )
 def test_a_fault_is_named_with_the_row_that_a_spreadsheet_shows(tmp_path, content, code, row):
