@@ -20,8 +20,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from gtfs_io.counts import CountOptions, load_counts
-from gtfs_io.feed import Feed
-from gtfs_io.schedule import read_schedule
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.times import to_times
 
 ROUTES, TRIPS_EACH_WAY, STOPS = 40, 100, 40

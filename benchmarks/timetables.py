@@ -20,8 +20,8 @@ from engines.demand.smoothing import USUAL_WIDTH
 from engines.line import Timetable
 from engines.timetable.replay import Figures, figures_of, replay
 from gtfs_io.counts import load_counts
-from gtfs_io.feed import read_feed
-from gtfs_io.schedule import read_schedule
+from gtfs_io.feed.files import read_feed
+from gtfs_io.feed.schedule import read_schedule
 from pipeline.running import run_job
 from pipeline.settings import Settings
 from pipeline.stages.demand import find_demand, samples

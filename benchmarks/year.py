@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gtfs_io.changes import day_changes
-from gtfs_io.feed import read_feed
-from gtfs_io.schedule import Schedule, read_schedule
+from gtfs_io.feed.changes import day_changes
+from gtfs_io.feed.files import read_feed
+from gtfs_io.feed.schedule import Schedule, read_schedule
 from pipeline.demo.city import city_feed
 from pipeline.demo.riders import count_riders, ride
 from pipeline.errors import CheckFailed

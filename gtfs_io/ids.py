@@ -1,4 +1,4 @@
-"""The feed's ids as users' tables spell them, after a spreadsheet has had its way."""
+"""Ids: finding the feed's however a spreadsheet has respelt them, and making new ones that are free."""
 
 import re
 import unicodedata
@@ -19,6 +19,16 @@ def look_up(names: pd.Index | pd.Series, keys: pd.Series, values: pd.Series) -> 
     loose = _sole_values(map(_plain, spellings), meanings) if unknown else {}
     found = [loose.get(_plain(name)) if name in unknown else exact.get(name) for name in distinct.tolist()]
     return np.array([*found, None], object)[codes]
+
+
+def unused_ids(wanted: pd.Series, taken: pd.Series) -> pd.Series:
+    """The wanted ids, with a number added to any that is taken or wanted twice."""
+    ids, attempt = wanted, np.ones(len(wanted), int)
+    while (clash := (ids.isin(taken) | ids.duplicated()).to_numpy()).any():
+        # Each namesake takes a number of its own, so that many of them need no more rounds than two.
+        attempt[clash] += wanted[clash].groupby(wanted[clash].to_numpy()).cumcount().to_numpy() + 1
+        ids = ids.mask(clash, wanted + "_" + attempt.astype(str))
+    return ids
 
 
 def _sole_values(keys: Iterable[str], values: list[object]) -> dict[str, object]:

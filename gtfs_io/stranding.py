@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.times import clock
 
 LONG_BREAK, BREAK_EDGE = 7200, 1800

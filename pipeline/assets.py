@@ -7,9 +7,9 @@ from typing import Any
 
 import dagster as dg
 
-from gtfs_io.feed import Feed
-from gtfs_io.rewrite import NewFeed
-from gtfs_io.schedule import Schedule, read_schedule
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule, read_schedule
+from gtfs_io.writing.rewrite import NewFeed
 from pipeline import gates
 from pipeline.inputs import Inputs
 from pipeline.loop.counts import Observed, observed_counts
@@ -123,7 +123,7 @@ def new_feed(session: Run, feed: Feed, schedule: Schedule, blocks: Blocks) -> dg
     """The feed with the new trips and blocks written into it."""
     log.info("writing the new feed")
     written = write_plan(session.settings, feed, schedule, blocks)
-    statuses = written.runs.drop_duplicates("trip_id").status.value_counts()
+    statuses = written.planned.drop_duplicates("trip_id").status.value_counts()
     return dg.Output(written, metadata={f"trips_{status}": int(trips) for status, trips in statuses.items()})
 
 

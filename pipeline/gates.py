@@ -10,12 +10,12 @@ import pandas as pd
 
 from engines.blocking.check import faults
 from engines.timetable.problem import minute_of
-from gtfs_io.changes import day_changes
-from gtfs_io.rewrite import NewFeed
-from gtfs_io.schedule import Schedule, read_schedule
+from gtfs_io.feed.changes import day_changes
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule, read_schedule
 from gtfs_io.stranding import stranded
-from gtfs_io.validate import validator_errors
-from pipeline.loop.feeds import unzipped
+from gtfs_io.writing.rewrite import NewFeed
+from gtfs_io.writing.validate import validator_errors
 from pipeline.releases.records import Verdict
 from pipeline.releases.shelf import FEED
 from pipeline.releases.wording import dates_in_words
@@ -54,7 +54,7 @@ class Evidence:
         return self.schedule_of(self.session.shelf.file("releases", parent, FEED)) if parent else None
 
     def schedule_of(self, zipped: bytes) -> Schedule:
-        return read_schedule(unzipped(zipped), self.session.settings.route_types)
+        return read_schedule(Feed.unzipped(zipped), self.session.settings.route_types)
 
 
 # A gate gives its faults as sentences, and what to say if there is none.
@@ -72,7 +72,7 @@ def no_new_validator_error(evidence: Evidence) -> Answer:
 
 def blocks_drivable(evidence: Evidence) -> Answer:
     """On every date, each trip is in one block, which a large enough bus can drive, with layovers and deadheads."""
-    runs, drafted = evidence.new_feed.runs, evidence.drafted
+    runs, drafted = evidence.new_feed.planned, evidence.drafted
     # The plan's blocks are checked link by link, and then the feed, read back, must hold just those blocks.
     found = faults(evidence.blocks.problem, evidence.blocks.result)
     days = pd.DataFrame({"planned": evidence.schedule.dates, "drafted": drafted.dates})

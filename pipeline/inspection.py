@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from gtfs_io.counts import match_counts, match_rates, read_counts
-from gtfs_io.feed import read_feed
+from gtfs_io.feed.files import read_feed
+from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.findings import Finding
 from gtfs_io.problems import Problems
-from gtfs_io.schedule import read_schedule
 from pipeline.inputs import local_feed
 from pipeline.places.copies import local_path
 from pipeline.settings.load import load_settings, required, sound_settings

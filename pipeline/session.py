@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from gtfs_io.feed import Feed, read_feed
+from gtfs_io.feed.files import Feed, read_feed
 from gtfs_io.findings import InputError
 from pipeline.errors import CheckFailed, explain
 from pipeline.inputs import (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gtfs_io.counts.network import Network
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.profiles import Profiles
+from gtfs_io.counts.schedule_index import ScheduleIndex
 
 _LONGEST_WAIT_ABOARD = 15 * 60
 
@@ -23,13 +23,13 @@ class Balanced(NamedTuple):
     shortfall: np.ndarray
 
 
-def balance(profiles: Profiles, trips: pd.DataFrame, network: Network, options: CountOptions) -> Balanced:
+def balance(profiles: Profiles, trips: pd.DataFrame, index: ScheduleIndex, options: CountOptions) -> Balanced:
     """Scale each trip's ons and offs to their mean, allowing for riders who stay on from one trip to the next."""
     owner = profiles.owner
     ons, offs = (np.nan_to_num(values).astype(float) for values in (profiles.ons, profiles.offs))
     scheduled = trips.scheduled.to_numpy()
-    loop = network.column("first_stop", scheduled) == network.column("last_stop", scheduled)
-    following = _following(trips, network)
+    loop = index.column("first_stop", scheduled) == index.column("last_stop", scheduled)
+    following = _following(trips, index)
     carried_in, carried_out = _carried(profiles, ons, offs, following)
     # Riders who leave at the first stop or board at the last belong to the trips before and after.
     offs[profiles.first] = np.minimum(offs[profiles.first], carried_in)
@@ -52,21 +52,21 @@ def balance(profiles: Profiles, trips: pd.DataFrame, network: Network, options: 
     return Balanced(load, ons, imbalance, np.abs(imbalance) > allowed, carried_in + inherited, shortfall - inherited)
 
 
-def _following(trips: pd.DataFrame, network: Network) -> np.ndarray:
+def _following(trips: pd.DataFrame, index: ScheduleIndex) -> np.ndarray:
     """For each trip, the counted trip that the same bus starts soon after at the same stop; -1 if there is none."""
     columns = ["block_id", "first_stop", "last_stop", "departure", "arrival"]
-    runs = network.trips[columns].iloc[trips.scheduled].reset_index(drop=True)
+    driven = index.trips[columns].iloc[trips.scheduled].reset_index(drop=True)
     vehicle = trips.vehicle.to_numpy()
-    runs["bus"] = np.where(vehicle != "", vehicle, runs.block_id)
-    runs["date"] = trips.service_date.to_numpy()
-    runs = runs[runs.bus != ""].sort_values(["date", "bus", "departure"], kind="stable")
-    after = runs.shift(-1)
-    waits = (after.departure - runs.arrival).between(0, _LONGEST_WAIT_ABOARD)
+    driven["bus"] = np.where(vehicle != "", vehicle, driven.block_id)
+    driven["date"] = trips.service_date.to_numpy()
+    driven = driven[driven.bus != ""].sort_values(["date", "bus", "departure"], kind="stable")
+    after = driven.shift(-1)
+    waits = (after.departure - driven.arrival).between(0, _LONGEST_WAIT_ABOARD)
     linked = (
-        (after.bus == runs.bus) & (after.date == runs.date) & (after.first_stop == runs.last_stop) & waits
+        (after.bus == driven.bus) & (after.date == driven.date) & (after.first_stop == driven.last_stop) & waits
     ).to_numpy()
     following = np.full(len(trips), -1)
-    following[runs.index[linked]] = runs.index[np.flatnonzero(linked) + 1]
+    following[driven.index[linked]] = driven.index[np.flatnonzero(linked) + 1]
     return following
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gtfs_io.counts.days import Days
-from gtfs_io.counts.network import Network
+from gtfs_io.counts.days import ServiceDays
+from gtfs_io.counts.schedule_index import ScheduleIndex
 from gtfs_io.findings import Code, Finding
 
 OTHER_SERVICE = Code(
@@ -30,7 +30,7 @@ def with_credible_starts(pairs: pd.DataFrame, trips: pd.DataFrame, limit: float)
     return pairs.assign(exact=exact)[exact | (pairs.gap.abs() <= limit)]
 
 
-def on_their_days(pairs: pd.DataFrame, trips: pd.DataFrame, days: Days) -> pd.DataFrame:
+def on_their_days(pairs: pd.DataFrame, trips: pd.DataFrame, days: ServiceDays) -> pd.DataFrame:
     """The pairs whose trip ran that day: by the calendar, unless the day's counts clearly show another day type."""
     pairs = pairs.assign(day_type=days.expected(pairs.day.to_numpy(), trips.days.to_numpy()[pairs["count"]]))
     # Starts are the better evidence, where there are any.
@@ -45,11 +45,11 @@ def on_their_days(pairs: pd.DataFrame, trips: pd.DataFrame, days: Days) -> pd.Da
     return pairs[days.runs(pairs.trip.to_numpy(), day_type)]
 
 
-def in_their_directions(pairs: pd.DataFrame, trips: pd.DataFrame, network: Network) -> pd.DataFrame:
+def in_their_directions(pairs: pd.DataFrame, trips: pd.DataFrame, index: ScheduleIndex) -> pd.DataFrame:
     """For counts with no stops to show the way, the pairs that go the way that their route and label mostly fit."""
     label = trips.direction.where(trips.stops == 0, "").to_numpy()[pairs["count"]]
     trip = pairs.trip.to_numpy()
-    sides = pairs.assign(label=label, route=network.column("route_id", trip), way=network.column("direction", trip))
+    sides = pairs.assign(label=label, route=index.column("route_id", trip), way=index.column("direction", trip))
     sides = sides[label != ""]
     if sides.empty:
         return pairs
@@ -66,7 +66,7 @@ def in_their_directions(pairs: pd.DataFrame, trips: pd.DataFrame, network: Netwo
     return pairs.drop(sides.index[~right_way])
 
 
-def choose(pairs: pd.DataFrame, taken: pd.DataFrame, network: Network) -> tuple[pd.DataFrame, np.ndarray]:
+def choose(pairs: pd.DataFrame, taken: pd.DataFrame, index: ScheduleIndex) -> tuple[pd.DataFrame, np.ndarray]:
     """The best pair for each counted trip, and the counted trips that fit two lines equally well.
 
     A match by time alone never takes a trip that a better match has on that day, nor one that is `taken`.
@@ -75,7 +75,7 @@ def choose(pairs: pd.DataFrame, taken: pd.DataFrame, network: Network) -> tuple[
     lateness = np.where(pairs.gap < 0, -2 * pairs.gap, pairs.gap)
     pairs = pairs.assign(cost=pairs.misfit + np.where(pairs.exact, lateness / 10, lateness))
     pairs = pairs.sort_values(["exact", "cost", "count", "trip"], ascending=[False, True, True, True])
-    lines = network.trips.groupby(["route_id", "direction"]).ngroup().to_numpy()
+    lines = index.trips.groupby(["route_id", "direction"]).ngroup().to_numpy()
     best = pairs.groupby("count")[["exact", "cost"]].transform("first")
     level = pairs[(pairs.exact == best.exact) & (pairs.cost == best.cost)]
     ways = pd.Series(lines[level.trip]).groupby(level["count"].to_numpy()).nunique()

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from gtfs_io.counts.balancing import balance
-from gtfs_io.counts.network import Network
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.profiles import Profiles
+from gtfs_io.counts.schedule_index import ScheduleIndex
 
 CORRECTIONS = ("riders_balanced", "riders_carried_in", "loads_raised", "loads_rebuilt", "stops_filled", "rows_moved")
 # A file whose usual trip has a row for this share of its stops records every stop, not only those where doors open.
@@ -14,7 +14,7 @@ _EVERY_STOP = 0.8
 
 
 def clean_profiles(
-    profiles: Profiles, trips: pd.DataFrame, network: Network, options: CountOptions
+    profiles: Profiles, trips: pd.DataFrame, index: ScheduleIndex, options: CountOptions
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The loads of each segment; and for each trip a `reason` to reject it, its corrections and its raw figures."""
     owner = profiles.owner
@@ -25,7 +25,7 @@ def clean_profiles(
     lowest, highest = profiles.least(own), profiles.most(np.where(segment, given, np.nan))
     trusted = has_loads & ~(lowest < -options.imbalance_riders) & (highest <= options.max_load)
 
-    balanced = balance(profiles, trips, network, options)
+    balanced = balance(profiles, trips, index, options)
     has_ons, has_offs = (profiles.total(np.isfinite(values)) > 0 for values in (profiles.ons, profiles.offs))
     negative = np.fmin(profiles.least(profiles.ons), profiles.least(profiles.offs)) < 0
     load = np.where(trusted[owner], np.maximum(given, 0), balanced.load)

@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 
 from gtfs_io.counts.clocks import to_days
-from gtfs_io.counts.network import Network
+from gtfs_io.counts.schedule_index import ScheduleIndex
 
 
-class Days:
+class ServiceDays:
     """Day types are known by their row in the schedule's table; -1 is a day with no service."""
 
-    def __init__(self, network: Network) -> None:
-        schedule = network.schedule
+    def __init__(self, index: ScheduleIndex) -> None:
+        schedule = index.schedule
         self.names, self.kinds = schedule.day_types.index, schedule.day_types.kind.to_numpy()
         self.calendar = pd.Series(self.names.get_indexer(schedule.dates), to_days(schedule.dates.index))
-        self.service, services = pd.factorize(network.trips.service_id)
+        self.service, services = pd.factorize(index.trips.service_id)
         listed = [services.isin(active) for active in schedule.day_types.services]
         self.active = np.array([*listed, np.zeros(len(services), bool)])
         self.trips = np.append(schedule.day_types.trips, 0)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gtfs_io.counts.cleaning import CORRECTIONS
-from gtfs_io.counts.network import Network
+from gtfs_io.counts.schedule_index import ScheduleIndex
 from gtfs_io.findings import Code, Finding
 from gtfs_io.times import to_times
 
@@ -12,7 +12,7 @@ NOTHING_USABLE = Code(
     "counts_match_nothing",
     "error",
     "No counted trip could be matched to the feed and used.",
-    "Check that the counts and the feed are of the same network and season, and how the columns were read.",
+    "Check that the counts and the feed are of the same index and season, and how the columns were read.",
 )
 SUMMARY = Code(
     "counts_summary",
@@ -76,13 +76,13 @@ _GOOD_MATCH = 0.8
 _ROUTES_LISTED = 12
 
 
-def make_ledger(trips: pd.DataFrame, network: Network) -> pd.DataFrame:
+def make_ledger(trips: pd.DataFrame, index: ScheduleIndex) -> pd.DataFrame:
     scheduled, used = trips.scheduled.to_numpy(), trips.reason == ""
     return (
         trips.assign(
             trip=trips.trip.where(trips.trip != "", trips.run),
             start=to_times(trips.start),
-            trip_id=np.where(scheduled >= 0, network.column("trip_id", scheduled), ""),
+            trip_id=np.where(scheduled >= 0, index.column("trip_id", scheduled), ""),
             used=used,
             **trips.reindex(columns=CORRECTIONS).astype(float).where(used).fillna(0).round(3),
         )
@@ -110,13 +110,13 @@ def rejections(ledger: pd.DataFrame) -> list[Finding]:
     return findings
 
 
-def nothing_usable(ledger: pd.DataFrame, network: Network) -> Finding:
+def nothing_usable(ledger: pd.DataFrame, index: ScheduleIndex) -> Finding:
     reason = ledger.reason.mode().iloc[0]
     first = ledger[ledger.reason == reason].iloc[0]
     named = ", ".join(f"{name} {first[name]!r}" for name in ("trip", "route", "start") if first[name])
     matched = (ledger.trip_id != "").sum()
     what = f"can be used, though {matched:,} match" if matched else "matches a trip in the feed"
-    example = network.trips.iloc[0]
+    example = index.trips.iloc[0]
     message = (
         f"None of the {len(ledger):,} counted trips {what}. Most often, {REASONS[reason]}; here: {named}. "
         f"The feed's trips are like {example.feed_trip_id!r} on route {example.route_id!r}."

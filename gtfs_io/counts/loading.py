@@ -11,18 +11,18 @@ from gtfs_io.counts import ledger
 from gtfs_io.counts.capacities import trip_capacities
 from gtfs_io.counts.cleaning import clean_profiles, clean_whole_trips
 from gtfs_io.counts.counted import gather
-from gtfs_io.counts.days import Days
+from gtfs_io.counts.days import ServiceDays
 from gtfs_io.counts.matching import match
-from gtfs_io.counts.network import Network
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.profiles import place
 from gtfs_io.counts.reading import NO_COUNTS, read_counts
 from gtfs_io.counts.records import Records
+from gtfs_io.counts.schedule_index import ScheduleIndex
 from gtfs_io.counts.screening import screen
 from gtfs_io.counts.undated import per_day
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Finding, InputError
-from gtfs_io.schedule import Schedule
 
 _LOADS = {
     "count_id": np.int64,
@@ -61,32 +61,32 @@ def load_counts(paths: Sequence[str | Path], feed: Feed, schedule: Schedule, opt
 
 def match_counts(records: Records, feed: Feed, schedule: Schedule, options: CountOptions) -> Counts:
     """Match and clean the records that lie in the date window."""
-    network = Network(feed, schedule)
+    index = ScheduleIndex(feed, schedule)
     if records.rows.empty:
         loads, account = (pd.DataFrame(columns=list(types)).astype(types) for types in (_LOADS, ledger.COLUMNS))
-        return Counts(loads, account, trip_capacities(records.capacities, None, network), records.findings)
+        return Counts(loads, account, trip_capacities(records.capacities, None, index), records.findings)
     counted = gather(_in_window(records.rows, options))
     if counted.trips.empty:
         raise InputError([NO_COUNTS.found("No row of counts names a trip or a time."), *counted.findings])
-    days, stop = Days(network), network.find_stops(counted.rows)
-    trips, matching = match(counted, stop, network, days, options)
-    rows, undated = per_day(trips, counted.rows, network, days, options)
+    days, stop = ServiceDays(index), index.find_stops(counted.rows)
+    trips, matching = match(counted, stop, index, days, options)
+    rows, undated = per_day(trips, counted.rows, index, days, options)
     findings = [*records.findings, *counted.findings, *matching, *undated]
 
     loads = pd.DataFrame()
     if (trips.reason == "").any():
-        loads, trips, screening = _cleaned(trips, rows, stop, network, options)
+        loads, trips, screening = _cleaned(trips, rows, stop, index, options)
         findings += screening
-    account = ledger.make_ledger(trips, network)
+    account = ledger.make_ledger(trips, index)
     if not account.used.any():
-        raise InputError([ledger.nothing_usable(account, network), *findings])
+        raise InputError([ledger.nothing_usable(account, index), *findings])
     loads = loads[account.used.to_numpy()[loads.count_id]].sort_values("count_id", kind="stable", ignore_index=True)
     named = {name: account[name].array.take(loads.count_id) for name in ("service_date", "trip_id")}
     before = trips.raw_total.sum() / max(trips.raw_loads.sum(), 1)
     return Counts(
         loads.assign(**named)[list(_LOADS)].astype(_LOADS),
         account,
-        trip_capacities(records.capacities, trips, network),
+        trip_capacities(records.capacities, trips, index),
         (*findings, *ledger.summary(account, before, loads.load.mean())),
     )
 
@@ -101,20 +101,20 @@ def _in_window(rows: pd.DataFrame, options: CountOptions) -> pd.DataFrame:
 
 
 def _cleaned(
-    trips: pd.DataFrame, rows: pd.DataFrame, stop: np.ndarray, network: Network, options: CountOptions
+    trips: pd.DataFrame, rows: pd.DataFrame, stop: np.ndarray, index: ScheduleIndex, options: CountOptions
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
     """The loads of the matched trips, and the trips with their corrections and any reason to reject them."""
     matched = trips[trips.reason == ""]
     parts = []
     if len(by_stop := matched[~matched.whole_trip]):
-        profiles, moved = place(by_stop, rows, stop, network)
-        loads, report = clean_profiles(profiles, by_stop, network, options)
+        profiles, moved = place(by_stop, rows, stop, index)
+        loads, report = clean_profiles(profiles, by_stop, index, options)
         parts.append((loads, report.assign(rows_moved=moved)))
     if matched.whole_trip.any():
         parts.append(clean_whole_trips(matched[matched.whole_trip], rows, options))
     loads, report = (pd.concat(tables) for tables in zip(*parts, strict=True))
     trips = trips.join(report.drop(columns="reason")).assign(peak=loads.groupby("count_id").load.max())
     trips.loc[report.index, "reason"] = report.reason
-    reasons, findings = screen(trips[trips.reason == ""].astype({"counts_riders": bool}), network, options)
+    reasons, findings = screen(trips[trips.reason == ""].astype({"counts_riders": bool}), index, options)
     trips.loc[reasons.index, "reason"] = reasons
     return loads, trips, findings

@@ -14,11 +14,11 @@ from gtfs_io.counts.by_time import (
 from gtfs_io.counts.candidates import candidates
 from gtfs_io.counts.clocks import to_dates
 from gtfs_io.counts.counted import Counted
-from gtfs_io.counts.days import Days
-from gtfs_io.counts.network import Network
+from gtfs_io.counts.days import ServiceDays
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.probes import Probes
 from gtfs_io.counts.routes import inferred_routes, named_routes
+from gtfs_io.counts.schedule_index import ScheduleIndex
 from gtfs_io.findings import Code, Finding
 from gtfs_io.tabular.moments import DAY
 
@@ -31,39 +31,39 @@ OUTSIDE_CALENDAR = Code(
 
 
 def match(
-    counted: Counted, stop: np.ndarray, network: Network, days: Days, options: CountOptions
+    counted: Counted, stop: np.ndarray, index: ScheduleIndex, days: ServiceDays, options: CountOptions
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """The counted trips, with `scheduled` (a trip of the network, or -1), `route_id`, `matched_by` and `reason`."""
+    """The counted trips, with `scheduled` (a row of `index.trips`, or -1), `route_id`, `matched_by` and `reason`."""
     trips, count_id = counted.trips, counted.rows.count_id.to_numpy()
-    probes = Probes(counted.rows, stop, len(trips), network)
+    probes = Probes(counted.rows, stop, len(trips), index)
     trips = trips.assign(
-        route_id=named_routes(trips.route, network, options),
+        route_id=named_routes(trips.route, index, options),
         stops=np.bincount(count_id, stop >= 0, len(trips)),
         ordered=counted.rows[["sequence", "time"]].notna().any(axis=1).groupby(count_id).all(),
     )
-    trips, findings = with_implied_starts(trips, network)
-    ids, foreign = match_ids(trips, probes, network)
+    trips, findings = with_implied_starts(trips, index)
+    ids, foreign = match_ids(trips, probes, index)
     trips = trips.join(ids)
     unknown = trips.route.where((trips.route_id == "") & (trips.named < 0), "")
-    inferred, aliases = inferred_routes(unknown, count_id, stop, network)
+    inferred, aliases = inferred_routes(unknown, count_id, stop, index)
     trips["route_id"] = trips.route_id.where(trips.route_id != "", inferred)
-    trips["unplanned"] |= (trips.route_id != "") & ~trips.route_id.isin(network.trips.route_id)
+    trips["unplanned"] |= (trips.route_id != "") & ~trips.route_id.isin(index.trips.route_id)
 
     by_id = (trips.named >= 0) & ~trips.template
     trips = trips.assign(scheduled=trips.named.where(by_id, -1), matched_by=np.where(by_id, "trip_id", ""))
-    trips["day"] -= _belongs_to_night_before(trips, network, days)
-    trips = _with_time_matches(trips, probes, network, days, options)
+    trips["day"] -= _belongs_to_night_before(trips, index, days)
+    trips = _with_time_matches(trips, probes, index, days, options)
 
     matched = (trips.scheduled >= 0).to_numpy()
     scheduled, day = trips.scheduled.to_numpy(), trips.day.to_numpy()
-    trips["route_id"] = trips.route_id.mask(matched, network.column("route_id", scheduled))
+    trips["route_id"] = trips.route_id.mask(matched, index.column("route_id", scheduled))
     trips["service_date"] = pd.Series(to_dates(day), trips.index, dtype="str")
     trips["reason"] = _reasons(trips, probes)
     inside = matched & np.isfinite(day) & ~days.outside(day)
     off_calendar = inside & ~days.runs(scheduled, days.expected(day, trips.days.to_numpy()))
     findings += [*foreign, *aliases, *other_service_findings(trips.service_date[off_calendar])]
     if len(outside := trips.service_date[days.outside(day)]):
-        dates = network.schedule.dates.index
+        dates = index.schedule.dates.index
         message = (
             f"{len(outside):,} counted trips have dates ({outside.min()} to {outside.max()}) that lie outside the "
             f"feed's calendar ({dates.min()} to {dates.max()})."
@@ -72,10 +72,10 @@ def match(
     return trips.assign(trip=counted.trips.trip), findings
 
 
-def _belongs_to_night_before(trips: pd.DataFrame, network: Network, days: Days) -> np.ndarray:
+def _belongs_to_night_before(trips: pd.DataFrame, index: ScheduleIndex, days: ServiceDays) -> np.ndarray:
     """Which trips, matched by id, start after midnight and were dated by the calendar, not the service day."""
     trip, day, kind = trips.scheduled.to_numpy(), trips.day.to_numpy(), trips.days.to_numpy()
-    departure = network.column("departure", trip)
+    departure = index.column("departure", trip)
     seen = trips.start.fillna(trips.time).to_numpy()
     after_midnight = (trip >= 0) & np.where(np.isnan(seen), departure >= DAY, departure - seen > DAY / 2)
     today, yesterday = (days.runs(trip, days.expected(day - back, kind)) for back in (0, 1))
@@ -83,7 +83,7 @@ def _belongs_to_night_before(trips: pd.DataFrame, network: Network, days: Days) 
 
 
 def _with_time_matches(
-    trips: pd.DataFrame, probes: Probes, network: Network, days: Days, options: CountOptions
+    trips: pd.DataFrame, probes: Probes, index: ScheduleIndex, days: ServiceDays, options: CountOptions
 ) -> pd.DataFrame:
     trips = trips.assign(ambiguous=False)
     timed = trips.start.notna() | trips.time.notna()
@@ -91,13 +91,13 @@ def _with_time_matches(
     if sought.empty:
         return trips
     limit = options.match_minutes * 60
-    pairs = candidates(sought, probes, network, limit)
+    pairs = candidates(sought, probes, index, limit)
     named = trips.named.to_numpy()[pairs["count"]]
-    same_template = network.column("feed_trip_id", named) == network.column("feed_trip_id", pairs.trip.to_numpy())
+    same_template = index.column("feed_trip_id", named) == index.column("feed_trip_id", pairs.trip.to_numpy())
     pairs = on_their_days(pairs[(named < 0) | same_template], trips, days)
-    pairs = in_their_directions(with_credible_starts(pairs, sought, limit), trips, network)
+    pairs = in_their_directions(with_credible_starts(pairs, sought, limit), trips, index)
     taken = trips.loc[trips.scheduled >= 0, ["day", "scheduled"]].set_axis(["day", "trip"], axis=1)
-    won, ambiguous = choose(pairs, taken, network)
+    won, ambiguous = choose(pairs, taken, index)
     count = won["count"].to_numpy()
     trips.loc[count, "scheduled"], trips.loc[count, "day"] = won.trip.to_numpy(), won.day.to_numpy()
     trips.loc[count, "matched_by"] = np.where(won.exact, "start", "times")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gtfs_io.counts.network import Network
+from gtfs_io.counts.schedule_index import ScheduleIndex
 
 PROBES = 9
 
@@ -14,8 +14,8 @@ class Probes:
     `known` counts each trip's probes, and a trip is `lost` if it names stops but the feed has none of them.
     """
 
-    def __init__(self, rows: pd.DataFrame, stop: np.ndarray, trips: int, network: Network) -> None:
-        self.network = network
+    def __init__(self, rows: pd.DataFrame, stop: np.ndarray, trips: int, index: ScheduleIndex) -> None:
+        self.index = index
         named = (rows.stop != "").to_numpy()
         count_id = rows.count_id.to_numpy()
         usable = np.flatnonzero(stop >= 0)
@@ -30,11 +30,11 @@ class Probes:
 
     def on_pattern(self, count: np.ndarray, pattern: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each probe's position on the pattern, and the share of probes that lie on it in the right order."""
-        position = self.network.position_of(pattern[:, None], self.stop[count])
+        position = self.index.position_of(pattern[:, None], self.stop[count])
         before = _furthest_before(position)
         # A stop that would be a step back may be the pattern's second visit to it, as at the end of a loop.
         row, column = np.nonzero((position >= 0) & (position < before))
-        later = self.network.position_of(pattern[row], self.stop[count[row], column], visit=1)
+        later = self.index.position_of(pattern[row], self.stop[count[row], column], visit=1)
         position[row, column] = np.where(later >= 0, later, position[row, column])
         previous = pd.DataFrame(np.where(position >= 0, position, np.nan)).ffill(axis=1).shift(axis=1).to_numpy()
         in_order = (position >= 0) & ~(position < previous)
@@ -42,8 +42,8 @@ class Probes:
 
     def delay(self, count: np.ndarray, trip: np.ndarray, position: np.ndarray) -> np.ndarray:
         """Seconds by which the counted bus typically ran behind the trip; NaN if it has no timed stop on it."""
-        call = self.network.column("first_call", trip)[:, None] + position
-        delays = np.where(position >= 0, self.time[count] - self.network.call_time[call], np.nan)
+        call = self.index.column("first_call", trip)[:, None] + position
+        delays = np.where(position >= 0, self.time[count] - self.index.call_time[call], np.nan)
         # Delay builds up along a trip, so the first stops say most about which trip it is.
         delays[np.cumsum(np.isfinite(delays), axis=1) > 5] = np.nan
         middle = np.maximum(np.isfinite(delays).sum(axis=1) - 1, 0) // 2

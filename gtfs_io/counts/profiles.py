@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gtfs_io.counts.network import Network, spread
+from gtfs_io.counts.schedule_index import ScheduleIndex, spread
 
 _MOST_VISITS = 4
 
@@ -46,15 +46,17 @@ class Profiles:
         return np.fmax.reduceat(values, self.first)
 
 
-def place(trips: pd.DataFrame, rows: pd.DataFrame, stop: np.ndarray, network: Network) -> tuple[Profiles, np.ndarray]:
+def place(
+    trips: pd.DataFrame, rows: pd.DataFrame, stop: np.ndarray, index: ScheduleIndex
+) -> tuple[Profiles, np.ndarray]:
     """The profiles of `trips`, and how many rows of each were at a stop that is not on it."""
-    scheduled, size = trips.scheduled.to_numpy(), network.column("stops", trips.scheduled.to_numpy())
+    scheduled, size = trips.scheduled.to_numpy(), index.column("stops", trips.scheduled.to_numpy())
     first = np.cumsum(size) - size
     owner = trips.index.get_indexer(rows.count_id)
     readings = rows[["ons", "offs", "load", "arriving_load"]]
     wanted = (owner >= 0) & readings.notna().any(axis=1).to_numpy()
     rows, owner, stop = rows[wanted], owner[wanted], stop[wanted]
-    position = _positions(rows, owner, stop, scheduled, network)
+    position = _positions(rows, owner, stop, scheduled, index)
     off_pattern = position < 0
     # Riders at a stop off the pattern are moved to the last one on it.
     position = pd.Series(position).where(~off_pattern).groupby(owner).ffill().fillna(0).to_numpy(int)
@@ -88,41 +90,46 @@ def place(trips: pd.DataFrame, rows: pd.DataFrame, stop: np.ndarray, network: Ne
 
 
 def _positions(
-    rows: pd.DataFrame, owner: np.ndarray, stop: np.ndarray, scheduled: np.ndarray, network: Network
+    rows: pd.DataFrame, owner: np.ndarray, stop: np.ndarray, scheduled: np.ndarray, index: ScheduleIndex
 ) -> np.ndarray:
     """Each row's position on its trip, or -1: by stop and sequence if they agree, else by stop, else by order."""
     trip = scheduled[owner]
-    by_sequence = _by_sequence(rows.sequence.to_numpy(), trip, network)
-    agrees = (by_sequence >= 0) & (network.call_stop[network.column("first_call", trip) + by_sequence] == stop)
+    by_sequence = _by_sequence(rows.sequence.to_numpy(), trip, index)
+    agrees = (by_sequence >= 0) & (index.call_stop[index.column("first_call", trip) + by_sequence] == stop)
     position = np.where(agrees, by_sequence, -1)
     if (sought := ~agrees & (stop >= 0)).any():
-        position = _by_stop(position, sought, owner, stop, network.column("pattern", trip), network)
+        position = _by_stop(position, sought, owner, stop, index.column("pattern", trip), index)
     if (unnamed := (rows.stop == "").to_numpy()).any():
         size = np.bincount(owner)
-        in_turn = (size[owner] == network.column("stops", trip)) & (np.bincount(owner, by_sequence < 0)[owner] > 0)
+        in_turn = (size[owner] == index.column("stops", trip)) & (np.bincount(owner, by_sequence < 0)[owner] > 0)
         position = np.where(unnamed, np.where(in_turn, spread(size)[1], by_sequence), position)
     return position
 
 
-def _by_sequence(sequence: np.ndarray, trip: np.ndarray, network: Network) -> np.ndarray:
-    numbers, rank = np.unique(network.call_sequence, return_inverse=True)
-    position = network.schedule.calls.position.to_numpy()
+def _by_sequence(sequence: np.ndarray, trip: np.ndarray, index: ScheduleIndex) -> np.ndarray:
+    numbers, rank = np.unique(index.call_sequence, return_inverse=True)
+    position = index.schedule.calls.position.to_numpy()
     keys = (np.arange(len(rank)) - position) * (len(numbers) + 1) + rank + 1
-    wanted = network.column("first_call", trip) * (len(numbers) + 1) + pd.Index(numbers).get_indexer(sequence) + 1
+    wanted = index.column("first_call", trip) * (len(numbers) + 1) + pd.Index(numbers).get_indexer(sequence) + 1
     at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
     return np.where(keys[at] == wanted, position[at], -1)
 
 
 def _by_stop(
-    position: np.ndarray, sought: np.ndarray, owner: np.ndarray, stop: np.ndarray, pattern: np.ndarray, network: Network
+    position: np.ndarray,
+    sought: np.ndarray,
+    owner: np.ndarray,
+    stop: np.ndarray,
+    pattern: np.ndarray,
+    index: ScheduleIndex,
 ) -> np.ndarray:
     """A stop that the trip visits again takes the first visit that is not behind the rows before it."""
     position = position.copy()
-    position[sought] = network.position_of(pattern[sought], stop[sought])
+    position[sought] = index.position_of(pattern[sought], stop[sought])
     for visit in range(1, _MOST_VISITS):
         before = pd.Series(position).groupby(owner).cummax().groupby(owner).shift().to_numpy()
         behind = np.flatnonzero(sought & (position >= 0) & (position < before))
-        later = network.position_of(pattern[behind], stop[behind], visit)
+        later = index.position_of(pattern[behind], stop[behind], visit)
         if not (later >= 0).any():
             break
         position[behind] = np.where(later >= 0, later, position[behind])

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gtfs_io.counts.network import Network
 from gtfs_io.counts.options import CountOptions
+from gtfs_io.counts.schedule_index import ScheduleIndex
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.ids import look_up
 
@@ -25,9 +25,9 @@ UNKNOWN_ROUTE = Code(
 _ALIKE = 0.7
 
 
-def named_routes(names: pd.Series, network: Network, options: CountOptions) -> pd.Series:
+def named_routes(names: pd.Series, index: ScheduleIndex, options: CountOptions) -> pd.Series:
     """The route_id for each name, by the settings, or as an id, a short name or a long name; "" if unknown."""
-    routes = network.schedule.routes
+    routes = index.schedule.routes
     ids = routes.index.to_series()
     schemes = (ids, routes.name, routes.long_name)
 
@@ -47,18 +47,18 @@ def named_routes(names: pd.Series, network: Network, options: CountOptions) -> p
 
 
 def inferred_routes(
-    names: pd.Series, count_id: np.ndarray, stop: np.ndarray, network: Network
+    names: pd.Series, count_id: np.ndarray, stop: np.ndarray, index: ScheduleIndex
 ) -> tuple[pd.Series, list[Finding]]:
     """For each counted trip's unknown route name, the route whose calls are spread most like its counted stops."""
     codes, distinct = pd.factorize(names.where(names != ""))
     seen = (codes[count_id] >= 0) & (stop >= 0)
     if not seen.any():
         return pd.Series("", names.index, dtype="str"), []
-    calls = network.pattern_stops
+    calls = index.pattern_stops
     route, route_ids = pd.factorize(calls.route_id)
-    width = len(network.stops)
+    width = len(index.stops)
     counted = _unit_rows(np.ones(seen.sum()), codes[count_id[seen]], stop[seen], (len(distinct), width))
-    trips = calls.pattern.map(network.trips.pattern.value_counts()).to_numpy(float)
+    trips = calls.pattern.map(index.trips.pattern.value_counts()).to_numpy(float)
     likeness = (counted @ _unit_rows(trips, route, calls.stop.to_numpy(), (len(route_ids), width)).T).toarray()
     pairs = pd.Series(route_ids[likeness.argmax(axis=1)], distinct)[likeness.max(axis=1) >= _ALIKE].sort_index()
     listed = ", ".join(f"{name} as {route_id}" for name, route_id in pairs.items())

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gtfs_io.counts.network import Network
 from gtfs_io.counts.options import CountOptions
+from gtfs_io.counts.schedule_index import ScheduleIndex
 from gtfs_io.findings import Code, Finding
 
 ODD_DAYS = Code(
@@ -19,9 +19,9 @@ _LEAST_DATES = 3
 _LEAST_TRIPS = 20
 
 
-def screen(trips: pd.DataFrame, network: Network, options: CountOptions) -> tuple[pd.Series, list[Finding]]:
+def screen(trips: pd.DataFrame, index: ScheduleIndex, options: CountOptions) -> tuple[pd.Series, list[Finding]]:
     """A reason to reject each trip, or "". `trips` are those still in use, with their `peak` load."""
-    scheduled = network.trips.iloc[trips.scheduled].set_axis(trips.index)
+    scheduled = index.trips.iloc[trips.scheduled].set_axis(trips.index)
     # Trips that should carry about the same load: one line and service, within the same two hours.
     alike = scheduled.groupby(["route_id", "direction", "service_id", scheduled.departure // 7200]).ngroup()
     twice = _counted_twice(trips)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from gtfs_io.counts.clocks import to_days
-from gtfs_io.counts.days import Days
-from gtfs_io.counts.network import Network
+from gtfs_io.counts.days import ServiceDays
 from gtfs_io.counts.options import CountOptions
+from gtfs_io.counts.schedule_index import ScheduleIndex
 from gtfs_io.findings import Code, Finding
 
 UNDATED = Code(
@@ -21,7 +21,7 @@ _OVERFULL_SHARE = 0.05
 
 
 def per_day(
-    trips: pd.DataFrame, rows: pd.DataFrame, network: Network, days: Days, options: CountOptions
+    trips: pd.DataFrame, rows: pd.DataFrame, index: ScheduleIndex, days: ServiceDays, options: CountOptions
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """The rows, with undated totals divided by the number of dates on which their trips run."""
     undated = trips[(trips.service_date == "") & (trips.reason == "")]
@@ -37,7 +37,7 @@ def per_day(
         found = UNDATED.found(f"{start} one bus on a typical day, not totals over many days.", file=file)
         return rows, [] if options.undated else [found]
 
-    info = network.feed.table("ride_feed_info.txt", ("ride_start_date", "ride_end_date"))
+    info = index.feed.table("ride_feed_info.txt", ("ride_start_date", "ride_end_date"))
     first, last = (to_days(info[column].iloc[:1]).sum() if len(info) else np.nan for column in info)
     dates = np.ones(len(trips))
     dates[undated.index] = days.dates_run(undated.scheduled.to_numpy(), np.fmax(first, -np.inf), np.fmin(last, np.inf))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gtfs_io.schedule import read_schedule
+from gtfs_io.feed.schedule import read_schedule
 from pipeline.demo.city import city_feed
 from pipeline.demo.riders import count_riders
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from gtfs_io.day_types import WEEK
-from gtfs_io.feed import Feed
+from gtfs_io.feed.day_types import WEEK
+from gtfs_io.feed.files import Feed
 from gtfs_io.times import clock, to_times
 
 # Kilometres east and north of the centre.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.schedule import Schedule
 
 # Riders an hour who board at one stop at midday on a weekday.
 BOARDING_RATE = {"1": 38, "2": 20, "3": 13, "4": 8, "X": 16}

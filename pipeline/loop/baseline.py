@@ -12,12 +12,12 @@ from functools import cached_property
 import pandas as pd
 
 from engines.planning.goal import Goal
-from gtfs_io.expiry import without_expired
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.findings import Code, Finding
-from gtfs_io.schedule import read_schedule
+from gtfs_io.writing.expiry import without_expired
 from pipeline.inputs import sha256
-from pipeline.loop.feeds import carried_over, unzipped
+from pipeline.loop.feeds import carried_over
 from pipeline.releases.records import LineStandard, Record
 from pipeline.releases.shelf import FEED, Shelf
 from pipeline.settings import Settings
@@ -103,8 +103,8 @@ def unattended_baseline(
     if parent is None:
         return afresh
     old_source = afresh.source_zip if parent.source == afresh.source_hash else shelf.old_feed(parent.source)
-    published = unzipped(shelf.file("releases", parent, FEED))
-    if not old_source or not (feed := carried_over(source, unzipped(old_source), published)):
+    published = Feed.unzipped(shelf.file("releases", parent, FEED))
+    if not old_source or not (feed := carried_over(source, Feed.unzipped(old_source), published)):
         message = f"The agency's timetable has changed since release {parent.id}, so this plan starts again from it."
         return replace(afresh, findings=(AGENCY_TIMETABLE_CHANGED.found(message),))
 

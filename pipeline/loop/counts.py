@@ -15,8 +15,8 @@ import pandas as pd
 from gtfs_io.counts import CountOptions, Counts, Records, match_counts, read_counts
 from gtfs_io.counts.ledger import CORRECTED, REJECTED, SUMMARY, rejections
 from gtfs_io.counts.screening import ODD_DAYS, day_ratios
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Code, Finding, InputError
-from gtfs_io.schedule import Schedule
 from pipeline import store
 from pipeline.inputs import digest, product, sha256
 from pipeline.loop.in_force import FeedsInForce

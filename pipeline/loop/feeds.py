@@ -1,15 +1,6 @@
 """Feeds that the output folder has kept."""
 
-import io
-import zipfile
-
-from gtfs_io.feed import Feed
-
-
-def unzipped(data: bytes) -> Feed:
-    """The opposite of `Feed.zipped`."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        return Feed({name: archive.read(name) for name in archive.namelist()})
+from gtfs_io.feed.files import Feed
 
 
 def carried_over(source: Feed, old_source: Feed, published: Feed) -> Feed | None:

@@ -5,10 +5,9 @@ from functools import cache
 
 import pandas as pd
 
-from gtfs_io.feed import Feed
-from gtfs_io.schedule import Schedule, read_schedule
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule, read_schedule
 from pipeline.loop.baseline import Baseline
-from pipeline.loop.feeds import unzipped
 from pipeline.releases.shelf import FEEDS, Shelf
 
 _RIVALS = 8  # of the latest publications
@@ -55,7 +54,7 @@ class FeedsInForce:
 
     def _feed(self, feed: str) -> Feed:
         data = None if feed == self.source else self.shelf.old_feed(feed)
-        return unzipped(data) if data else self.baseline.source
+        return Feed.unzipped(data) if data else self.baseline.source
 
     def _load(self, name: str) -> tuple[Feed, Schedule]:
         feed = self._feed(name)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from gtfs_io.feed import read_feed
+from gtfs_io.feed.files import read_feed
 from gtfs_io.findings import InputError
 from pipeline.errors import FORESEEN, RunFailed, explain
 from pipeline.inputs import digest, gather_inputs, stamp_of

@@ -4,10 +4,10 @@ import json
 
 import pandas as pd
 
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.findings import InputError
-from gtfs_io.schedule import read_schedule
 from pipeline.loop.baseline import release_table
-from pipeline.loop.feeds import unzipped
 from pipeline.releases.records import Record
 from pipeline.releases.shelf import FEED, KINDS, RELEASE_UNKNOWN, Kind, Shelf
 from pipeline.releases.wording import Plan, describe_changes
@@ -39,7 +39,7 @@ def difference(settings: Settings, first: str | None, second: str | None) -> lis
     elif record.parent and (parent := shelf.record("releases", record.parent)):
         label, before = parent.id, _plan(shelf, "releases", parent)
     elif source := shelf.old_feed(record.source):
-        schedule = read_schedule(unzipped(source), record.settings["route_types"])
+        schedule = read_schedule(Feed.unzipped(source), record.settings["route_types"])
         label, before = "the agency's own feed", (schedule, pd.Series([], dtype="str"))
     else:
         message = f"What {record.id} replaced is no longer kept."
@@ -50,5 +50,5 @@ def difference(settings: Settings, first: str | None, second: str | None) -> lis
 
 
 def _plan(shelf: Shelf, kind: Kind, record: Record) -> Plan:
-    schedule = read_schedule(unzipped(shelf.file(kind, record, FEED)), record.settings["route_types"])
+    schedule = read_schedule(Feed.unzipped(shelf.file(kind, record, FEED)), record.settings["route_types"])
     return schedule, release_table(shelf.file(kind, record, "trips.csv")).set_index("trip_id").assigned_vehicle

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gtfs_io.changes import DayChange, day_changes
-from gtfs_io.day_types import day_kind
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.changes import DayChange, day_changes
+from gtfs_io.feed.day_types import day_kind
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.times import clock
 
 # A schedule, and the vehicle type of each of its trips where that is known.

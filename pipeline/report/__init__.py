@@ -1,6 +1,6 @@
 """What a release gives to people and to the garage: the report, the workbook and the operational files."""
 
-from gtfs_io.tods import supplements, trip_capacity
+from gtfs_io.writing.tods import supplements, trip_capacity
 from pipeline.report.content import Content, LineContent
 from pipeline.report.page import render_page
 from pipeline.report.tables import Tables

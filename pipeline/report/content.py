@@ -8,9 +8,9 @@ import pandas as pd
 
 from engines.blocking.problem import BlockingProblem
 from engines.demand.profile import LoadProfile
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Finding
-from gtfs_io.schedule import Schedule
 
 
 @dataclass(frozen=True, eq=False)

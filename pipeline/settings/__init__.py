@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from engines.planning.goal import GoalName
 from engines.vehicles import VehicleType
-from gtfs_io.schedule import BUS_ROUTE_TYPES
+from gtfs_io.feed.schedule import BUS_ROUTE_TYPES
 from pipeline.settings.blocking import BlockingSettings
 from pipeline.settings.counts import CountSettings
 from pipeline.settings.publishing import PublishingSettings

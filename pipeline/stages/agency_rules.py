@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Code, Finding, InputError
-from gtfs_io.schedule import Schedule
 from pipeline.settings import Settings
 from pipeline.settings.load import SETTING_WRONG
 

@@ -13,8 +13,8 @@ import pandas as pd
 from engines.blocking import solve as exact
 from engines.blocking.problem import BlockingProblem, BlockingResult, DayType
 from engines.deficit import solve as deficit
-from gtfs_io.calls import unused_ids
 from gtfs_io.findings import Code, Finding
+from gtfs_io.ids import unused_ids
 from gtfs_io.times import to_times
 from pipeline.settings import Settings
 from pipeline.stages.network import Network

@@ -11,8 +11,8 @@ from engines.demand.estimate import estimate_demand
 from engines.demand.model import Sample
 from engines.demand.profile import LoadProfile, load_profile
 from engines.demand.smoothing import choose_widths
-from gtfs_io.points import LINE
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.points import LINE
+from gtfs_io.feed.schedule import Schedule
 from pipeline.settings import Settings
 from pipeline.stages.lines import LineDay, line_days
 from pipeline.stages.network import Network

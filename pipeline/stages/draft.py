@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from gtfs_io.counts import Counts
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Finding
-from gtfs_io.rewrite import NewFeed
-from gtfs_io.schedule import Schedule
+from gtfs_io.writing.rewrite import NewFeed
 from pipeline.report import Content, report_files
 from pipeline.settings import Settings
 from pipeline.stages import reporting

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from engines.line import Line
-from gtfs_io.points import LINE, POINT, passing_times
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.points import LINE, POINT, passing_times
+from gtfs_io.feed.schedule import Schedule
 from pipeline.stages.network import Network
 
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Code, Finding, InputError
-from gtfs_io.schedule import Schedule
 from pipeline.settings import Settings
 from pipeline.settings.load import SETTING_WRONG
 

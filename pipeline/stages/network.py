@@ -6,12 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gtfs_io.deadheads import overlaid, read_deadheads
-from gtfs_io.feed import Feed
-from gtfs_io.findings import Code, Finding, InputError
-from gtfs_io.rewrite.references import linked_trips, trips_in_transfers
-from gtfs_io.schedule import NOTHING_TO_PLAN, Schedule
-from gtfs_io.terminals import (
+from gtfs_io.feed.deadheads import overlaid, read_deadheads
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import NOTHING_TO_PLAN, Schedule
+from gtfs_io.feed.terminals import (
     cluster_terminals,
     default_layovers,
     estimate_deadheads,
@@ -19,7 +17,9 @@ from gtfs_io.terminals import (
     todays_layovers,
     todays_links,
 )
-from gtfs_io.validate import validator_errors
+from gtfs_io.feed.transfers import linked_trips, trips_in_transfers
+from gtfs_io.findings import Code, Finding, InputError
+from gtfs_io.writing.validate import validator_errors
 from pipeline.settings import Settings
 from pipeline.settings.blocking import Depot
 from pipeline.settings.load import SETTING_WRONG
@@ -51,7 +51,7 @@ class Network:
         `frozen`, `operator`, `interline_group` and `longest_wait` of `BlockingProblem`.
     allowed: whether each route (a row) may use each vehicle type (a column).
     terminals: `stop_id`, `terminal`. places: by terminal, then depot: `name`, `lat`, `lon`.
-    deadheads, depots, links: as in `BlockingProblem`. todays_links: see `gtfs_io.terminals.todays_links`.
+    deadheads, depots, links: as in `BlockingProblem`. todays_links: see `gtfs_io.feed.terminals.todays_links`.
     passes: if trips may move, each timed call: `source_trip_id`, `stop` (a number for each route, direction and stop)
         and `offset` (seconds from the trip's departure).
     feed_errors: the validator's count of each error in the input.

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from engines.demand.model import Sample, gaps_and_headways
-from gtfs_io.points import LINE, POINT
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.points import LINE, POINT
+from gtfs_io.feed.schedule import Schedule
 from pipeline.stages.lines import LineDay, line_days
 
 MEASURES = ["time", "gap", "headway", "load", "ons"]

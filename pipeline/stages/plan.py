@@ -8,8 +8,8 @@ import pandas as pd
 
 from engines.line import Timetable
 from engines.timetable.replay import Figures, replay
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Code, Finding
-from gtfs_io.schedule import Schedule
 from pipeline.progress import log
 from pipeline.settings import Settings
 from pipeline.stages.blocks import Blocks, build_blocks

@@ -6,8 +6,8 @@ import numpy as np
 
 from engines.planning.goal import Goal
 from engines.timetable.problem import DAY_MINUTES, Rules, minute_of
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import InputError
-from gtfs_io.schedule import Schedule
 from pipeline.settings import Settings
 from pipeline.settings.load import SETTING_WRONG
 from pipeline.stages.lines import LineDay

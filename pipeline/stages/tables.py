@@ -4,10 +4,10 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from gtfs_io.feed import Feed
-from gtfs_io.rewrite import NewFeed, rewrite_feed
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.times import to_times
+from gtfs_io.writing.rewrite import NewFeed, rewrite_feed
 from pipeline.settings import Settings
 from pipeline.stages.blocks import Blocks
 from pipeline.stages.network import Network
@@ -27,7 +27,7 @@ def write_plan(settings: Settings, feed: Feed, schedule: Schedule, blocks: Block
 
 def published_trips(schedule: Schedule, blocks: Blocks, new_feed: NewFeed) -> pd.DataFrame:
     """Times are seconds. A trip of several day types has its load on the busiest, and the largest of its needs."""
-    runs, size = new_feed.runs, {vehicle.name: n for n, vehicle in enumerate(blocks.problem.vehicles)}
+    runs, size = new_feed.planned, {vehicle.name: n for n, vehicle in enumerate(blocks.problem.vehicles)}
     needs = runs.vehicle.iloc[runs.vehicle.map(size).groupby(runs.trip_id).transform("idxmin")].array
     runs = runs.assign(vehicle=needs).drop_duplicates("trip_id").reset_index(drop=True)
     planned = blocks.problem.trips.set_index("trip_id").loc[runs.planned_id].reset_index(drop=True)
@@ -46,7 +46,7 @@ def published_trips(schedule: Schedule, blocks: Blocks, new_feed: NewFeed) -> pd
 
 def published_moves(blocks: Blocks, new_feed: NewFeed) -> pd.DataFrame:
     """Every day type's moves under the published ids. An empty move has the service of the trip that it leads to."""
-    ids = new_feed.runs[["day_type", "planned_id", "trip_id", "service_id", "block_id"]]
+    ids = new_feed.planned[["day_type", "planned_id", "trip_id", "service_id", "block_id"]]
     moves = blocks.result.moves.rename(columns={"trip_id": "planned_id"}).merge(
         ids, how="left", on=["day_type", "planned_id"]
     )

@@ -16,8 +16,8 @@ from engines.planning.search import Day, Search
 from engines.timetable.prices import Prices
 from engines.timetable.problem import Limits, LineProblem
 from engines.timetable.replay import Figures, figures_of, replay
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Code, Finding
-from gtfs_io.schedule import Schedule
 from pipeline.progress import log
 from pipeline.settings import Settings
 from pipeline.stages.blocks import blocking_problem

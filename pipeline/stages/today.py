@@ -9,7 +9,7 @@ from engines.blocking.pricing import result_of
 from engines.blocking.problem import BlockingResult, NoFeasiblePlan
 from engines.blocking.solve import quick
 from engines.vehicles import VehicleType
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.schedule import Schedule
 from pipeline.settings import Settings
 from pipeline.stages.blocks import blocking_problem
 from pipeline.stages.network import Network

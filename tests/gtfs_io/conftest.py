@@ -1,6 +1,6 @@
 import pytest
 
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
 
 WEEK = "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\n"
 

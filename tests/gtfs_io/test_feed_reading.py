@@ -10,11 +10,11 @@ import pytest
 
 from gtfs_io import limits
 from gtfs_io.counts import CountOptions, load_counts
-from gtfs_io.feed import Feed, read_feed
+from gtfs_io.feed.files import Feed, read_feed
+from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.findings import InputError
-from gtfs_io.rewrite import rewrite_feed
-from gtfs_io.schedule import read_schedule
-from gtfs_io.validate import validator_errors
+from gtfs_io.writing.rewrite import rewrite_feed
+from gtfs_io.writing.validate import validator_errors
 
 ROUNDS = int(os.environ.get("EVENLOAD_FUZZ_ROUNDS", "12"))
 FREQUENCIES = "trip_id,start_time,end_time,headway_secs\n"

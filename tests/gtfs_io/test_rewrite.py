@@ -6,10 +6,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from gtfs_io.feed import Feed, read_feed
-from gtfs_io.rewrite import rewrite_feed
-from gtfs_io.schedule import read_schedule
-from gtfs_io.validate import validator_errors
+from gtfs_io.feed.files import Feed, read_feed
+from gtfs_io.feed.schedule import read_schedule
+from gtfs_io.writing.rewrite import rewrite_feed
+from gtfs_io.writing.validate import validator_errors
 
 FREQUENCIES = "trip_id,start_time,end_time,headway_secs\n"
 INFO = "feed_publisher_name,feed_publisher_url,feed_lang,feed_version\nTown,https://example.org,en,spring\n"

@@ -1,10 +1,10 @@
 import pandas as pd
 import pytest
 
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
 from gtfs_io.times import to_seconds
-from gtfs_io.tods import supplements, trip_capacity
-from gtfs_io.validate import validator_errors
+from gtfs_io.writing.tods import supplements, trip_capacity
+from gtfs_io.writing.validate import validator_errors
 
 # The bus waits at the first stop of "home" from 07:31, and the school trip runs on Monday only.
 FILES = {

@@ -7,10 +7,10 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from gtfs_io.feed import Feed, read_feed
-from gtfs_io.schedule import read_schedule
+from gtfs_io.feed.files import Feed, read_feed
+from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.times import clock
-from gtfs_io.validate import validator_errors
+from gtfs_io.writing.validate import validator_errors
 from pipeline.cli import main
 
 # Kilometres north of the first stop.

@@ -8,9 +8,9 @@ import pytest
 
 from engines.blocking.check import faults
 from engines.blocking.problem import NoFeasiblePlan
-from gtfs_io.feed import Feed, read_feed
+from gtfs_io.feed.files import Feed, read_feed
+from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.findings import InputError
-from gtfs_io.schedule import read_schedule
 from gtfs_io.times import clock, to_seconds
 from pipeline.demo import write_demo
 from pipeline.running import run_job

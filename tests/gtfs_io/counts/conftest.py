@@ -1,8 +1,8 @@
 import pytest
 
 from gtfs_io.counts import CountOptions, load_counts
-from gtfs_io.feed import Feed
-from gtfs_io.schedule import read_schedule
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.times import clock
 
 

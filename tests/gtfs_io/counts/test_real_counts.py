@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from gtfs_io.counts import CountOptions, load_counts
-from gtfs_io.feed import read_feed
-from gtfs_io.schedule import read_schedule
+from gtfs_io.feed.files import read_feed
+from gtfs_io.feed.schedule import read_schedule
 
 DATA = Path(__file__).parents[3].parent / "shared/data"
 pytestmark = pytest.mark.skipif(not DATA.exists(), reason="needs the shared data")

@@ -10,7 +10,7 @@ import pytest
 from engines.demand.estimate import estimate_demand
 from engines.demand.profile import load_profile
 from engines.demand.smoothing import choose_widths
-from gtfs_io.schedule import read_schedule
+from gtfs_io.feed.schedule import read_schedule
 from pipeline.demo.city import city_feed
 from pipeline.demo.riders import BELL, count_riders, ride
 from pipeline.stages.lines import line_days

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gtfs_io.feed import read_feed
-from gtfs_io.schedule import read_schedule
+from gtfs_io.feed.files import read_feed
+from gtfs_io.feed.schedule import read_schedule
 from pipeline.api import InputError, run
 from pipeline.demo.city import city_feed
 from pipeline.demo.riders import count_riders, ride

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from openpyxl import load_workbook
 
-from gtfs_io.feed import read_feed
+from gtfs_io.feed.files import read_feed
 
 LABELS = {
     "Cost for the day": "cost",

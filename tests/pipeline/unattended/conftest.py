@@ -15,8 +15,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from gtfs_io.feed import Feed, read_feed
-from gtfs_io.schedule import read_schedule
+from gtfs_io.feed.files import Feed, read_feed
+from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.times import clock
 from pipeline.cli import main
 from pipeline.places import web

@@ -7,11 +7,11 @@ import shutil
 import pandas as pd
 import pytest
 
-from gtfs_io.changes import day_changes
-from gtfs_io.expiry import without_expired
-from gtfs_io.feed import read_feed
-from gtfs_io.schedule import read_schedule
-from gtfs_io.validate import validator_errors
+from gtfs_io.feed.changes import day_changes
+from gtfs_io.feed.files import read_feed
+from gtfs_io.feed.schedule import read_schedule
+from gtfs_io.writing.expiry import without_expired
+from gtfs_io.writing.validate import validator_errors
 from pipeline.loop import window
 
 THIN_OUT = 'goal = "even_load"\n[timetable]\nmax_line_wait_increase = 1'

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.schedule import Schedule
 
 LINE = ["route_id", "direction"]
 POINT = ["stop_id", "next_stop_id", "visit"]

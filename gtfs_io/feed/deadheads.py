@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gtfs_io.feed.terminals import WIDEST_TERMINAL_KM
 from gtfs_io.findings import Code, Finding
 from gtfs_io.geo import straight_km
 from gtfs_io.ids import look_up
 from gtfs_io.tabular import Table, read_table
-from gtfs_io.terminals import WIDEST_TERMINAL_KM
 
 DEADHEADS_UNUSED = Code(
     "deadheads_unused", "info", "Rows of the deadhead table join stops that are not two different terminals.",

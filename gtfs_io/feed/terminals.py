@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.geo import straight_km
-from gtfs_io.schedule import Schedule
 
 WIDEST_TERMINAL_KM = 0.6  # stops a hop apart along a street must not chain into one terminal
 BELIEVABLE_KMH = 70  # in a straight line

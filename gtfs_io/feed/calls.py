@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.geo import straight_km
+from gtfs_io.ids import unused_ids
 from gtfs_io.limits import check_expanded_trips, check_shape
 from gtfs_io.problems import Problems
 from gtfs_io.times import to_seconds, to_times
@@ -103,7 +104,7 @@ def _with_fixed_times(calls: pd.DataFrame, trip_ids: pd.Series) -> tuple[pd.Data
     return calls[~calls.trip_id.isin(left_out)], findings
 
 
-def frequency_runs(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
+def frequency_departures(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
     """One row for each departure that frequencies.txt gives these trips: `feed_trip_id`, `trip_id`, `departure`."""
     file = "frequencies.txt"
     bands = feed.table(file, ("trip_id", "start_time", "end_time", "headway_secs"))
@@ -116,22 +117,12 @@ def frequency_runs(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
     check_expanded_trips(int(count.sum()))
     band = np.repeat(np.arange(len(bands)), count)
     departure = start[band] + headway[band] * (np.arange(len(band)) - np.repeat(count.cumsum() - count, count))
-    runs = pd.DataFrame({"feed_trip_id": bands.trip_id.array[band], "departure": departure.astype("int64")})
-    runs = runs.drop_duplicates(ignore_index=True)
-    stamp = pd.Series(to_times(runs.departure), dtype="str").str.replace(":", "")
-    return runs.assign(
-        trip_id=unused_ids(runs.feed_trip_id + "_" + stamp, feed.table("trips.txt", ("trip_id",)).trip_id)
+    departures = pd.DataFrame({"feed_trip_id": bands.trip_id.array[band], "departure": departure.astype("int64")})
+    departures = departures.drop_duplicates(ignore_index=True)
+    stamp = pd.Series(to_times(departures.departure), dtype="str").str.replace(":", "")
+    return departures.assign(
+        trip_id=unused_ids(departures.feed_trip_id + "_" + stamp, feed.table("trips.txt", ("trip_id",)).trip_id)
     )
-
-
-def unused_ids(wanted: pd.Series, taken: pd.Series) -> pd.Series:
-    """The wanted ids, with a number added to any that is taken or wanted twice."""
-    ids, attempt = wanted, np.ones(len(wanted), int)
-    while (clash := (ids.isin(taken) | ids.duplicated()).to_numpy()).any():
-        # Each namesake takes a number of its own, so that many of them need no more rounds than two.
-        attempt[clash] += wanted[clash].groupby(wanted[clash].to_numpy()).cumcount().to_numpy() + 1
-        ids = ids.mask(clash, wanted + "_" + attempt.astype(str))
-    return ids
 
 
 def copy_calls(calls: pd.DataFrame, copies: pd.DataFrame) -> pd.DataFrame:

@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.ids import look_up
-from gtfs_io.schedule import Schedule
 
 
-class Network:
+class ScheduleIndex:
     """Trips are known by their row in `trips`, and stops by their row in `stops`."""
 
     def __init__(self, feed: Feed, schedule: Schedule) -> None:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gtfs_io.calls import unused_ids
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
+from gtfs_io.ids import unused_ids
 from gtfs_io.times import to_seconds, to_times
 
 TRIP_TYPES = {"deadhead": "deadhead", "pull_out": "pull-out", "pull_in": "pull-back"}  # as the standard spells them

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import partridge
 
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
 from gtfs_io.findings import Code, Finding, InputError
 
 CALENDAR_BAD_VALUE = Code(

@@ -4,10 +4,11 @@ import functools
 
 import pandas as pd
 
-from gtfs_io.calls import unused_ids
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.transfers import SAME_VEHICLE
 from gtfs_io.findings import Code, Finding, InputError
-from gtfs_io.rewrite.services import Dates
+from gtfs_io.ids import unused_ids
+from gtfs_io.writing.services import Dates
 
 REFERENCES_REMOVED = Code(
     "references_removed", "info", "Rows that named a trip which no longer runs were removed with it.",
@@ -18,20 +19,7 @@ REFERENCES_STALE = Code(
     "Update that file from trips.csv, whose source_trip_id gives each new trip's old id.",
 )  # fmt: skip
 
-_SAME_VEHICLE = ["4", "5"]
 _REMAPPED = {"trips.txt", "stop_times.txt", "frequencies.txt", "transfers.txt", "attributions.txt"}
-
-
-def trips_in_transfers(feed: Feed) -> set[str]:
-    """Trips that a transfer names. Moving one could break a promised connection."""
-    transfers = feed.table("transfers.txt", ("from_trip_id", "to_trip_id"))
-    return {*transfers.from_trip_id, *transfers.to_trip_id} - {""}
-
-
-def linked_trips(feed: Feed) -> pd.DataFrame:
-    """`from_trip_id` and `to_trip_id` of the transfers that say "same vehicle"."""
-    transfers = feed.table("transfers.txt", ("from_trip_id", "to_trip_id", "transfer_type"))
-    return transfers[transfers.transfer_type.isin(_SAME_VEHICLE)].drop(columns="transfer_type").drop_duplicates()
 
 
 def remap_references(
@@ -93,7 +81,7 @@ def _copies_that_meet(transfers: pd.DataFrame, trips: pd.DataFrame, follows: pd.
         return not set(dates_of.get(ours, ())).isdisjoint(dates_of.get(theirs, ()))
 
     merits = [
-        share_a_date(service_of.get(a), service_of.get(b)) + (kind in _SAME_VEHICLE and (a, b) in in_a_row)
+        share_a_date(service_of.get(a), service_of.get(b)) + (kind in SAME_VEHICLE and (a, b) in in_a_row)
         for a, b, kind in ends.map(str.strip).itertuples(index=False)
     ]
     merit = pd.Series(merits, transfers.index)

@@ -2,22 +2,22 @@
 
 import pandas as pd
 
-from gtfs_io.calls import unused_ids
-from gtfs_io.feed import Feed
-from gtfs_io.rewrite.services import Services
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule
+from gtfs_io.ids import unused_ids
 from gtfs_io.times import clock
+from gtfs_io.writing.services import Services
 
 VERSION = ["source_trip_id", "status", "departure", "block_id"]
 
 
-def name_blocks(feed: Feed, schedule: Schedule, runs: pd.DataFrame) -> pd.Series:
+def name_blocks(feed: Feed, schedule: Schedule, planned: pd.DataFrame) -> pd.Series:
     """An id for each `block` number: today's id where the block runs just today's trips, else one that is free."""
-    days = runs.day_type.unique()
+    days = planned.day_type.unique()
     today = pd.concat([schedule.on(day).assign(day_type=day) for day in days]).query("block_id != ''")
     listed = feed.table("trips.txt", ("trip_id", "block_id"))
     unplanned = listed.block_id[~listed.trip_id.isin(schedule.trips.feed_trip_id)]
-    old_id = runs.merge(
+    old_id = planned.merge(
         today[["day_type", "trip_id", "block_id"]].rename(columns={"trip_id": "source_trip_id"}), how="left"
     ).assign(block_id=lambda t: t.block_id.mask((t.status == "new") | t.block_id.isin(unplanned)).fillna(""))
     size_today = today.groupby(["day_type", "block_id"]).size().rename("size_today")
@@ -27,19 +27,19 @@ def name_blocks(feed: Feed, schedule: Schedule, runs: pd.DataFrame) -> pd.Series
     same = by_block.whole.all() & by_block.block_id.nunique().eq(1)
 
     ids = by_block.block_id.first().where(same)
-    order = runs.assign(day=pd.Index(days).get_indexer(runs.day_type)).sort_values(["day", "departure", "block"])
+    order = planned.assign(day=pd.Index(days).get_indexer(planned.day_type)).sort_values(["day", "departure", "block"])
     fresh = [block for block in order.block.unique() if not same[block]]
     taken = set(listed.block_id)
     free = (name for n in range(1, len(fresh) + len(taken) + 1) if (name := f"B{n:04}") not in taken)
     return ids.astype("str").fillna(pd.Series(dict(zip(fresh, free, strict=False)), dtype="str"))
 
 
-def name_trips(feed: Feed, schedule: Schedule, runs: pd.DataFrame, services: Services, since: str) -> pd.DataFrame:
+def name_trips(feed: Feed, schedule: Schedule, planned: pd.DataFrame, services: Services, since: str) -> pd.DataFrame:
     """One row for each published trip: a version of a trip, with the dates on which it runs in that form.
 
     Today's trips go on as they are until `since`; a row that only does that has `planned` false.
     """
-    versions = runs.groupby(VERSION, sort=False).day_type.agg(frozenset).reset_index()
+    versions = planned.groupby(VERSION, sort=False).day_type.agg(frozenset).reset_index()
     ahead = schedule.dates[schedule.dates.index >= since]
     dates_of = {days: tuple(ahead.index[ahead.isin(days)]) for days in set(versions.day_type)}
     versions = versions.assign(dates=[dates_of[days] for days in versions.pop("day_type")], planned=True)

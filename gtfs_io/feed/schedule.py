@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gtfs_io.calls import copy_calls, frequency_runs, read_calls, refuse
-from gtfs_io.day_types import day_types_of, services_by_date
-from gtfs_io.feed import Feed
+from gtfs_io.feed.calls import copy_calls, frequency_departures, read_calls, refuse
+from gtfs_io.feed.day_types import day_types_of, services_by_date
+from gtfs_io.feed.files import Feed
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.problems import Problems
 
@@ -81,11 +81,11 @@ def read_schedule(feed: Feed, route_types: Collection[int] = BUS_ROUTE_TYPES) ->
     with problems.noted():
         calls, findings = read_calls(feed, listed.trip_id, stops)
     with problems.noted():
-        runs = frequency_runs(feed, listed.trip_id)
+        departures = frequency_departures(feed, listed.trip_id)
     problems.raise_any()
     if calls.empty:
         raise InputError([NOTHING_TO_PLAN.found("No bus trip with fixed times runs on any date."), *findings])
-    trips, calls = _expanded(_described(listed, calls, stops), calls, runs)
+    trips, calls = _expanded(_described(listed, calls, stops), calls, departures)
     if templates := trips.feed_trip_id[trips.trip_id != trips.feed_trip_id].tolist():
         message = f"{len(set(templates)):,} trips with frequencies are planned as {len(templates):,} timed trips."
         findings.append(FREQUENCIES_EXPANDED.found(message, file="frequencies.txt"))
@@ -150,14 +150,14 @@ def _directions(trips: pd.DataFrame, stops: pd.DataFrame) -> pd.Series:
     return trips.direction_id.where(trips.direction_id != "", np.where(same_way, "a", "b"))
 
 
-def _expanded(trips: pd.DataFrame, calls: pd.DataFrame, runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    runs = runs[runs.feed_trip_id.isin(trips.trip_id)]
-    if runs.empty:
+def _expanded(trips: pd.DataFrame, calls: pd.DataFrame, departures: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    departures = departures[departures.feed_trip_id.isin(trips.trip_id)]
+    if departures.empty:
         return trips, calls
-    copies = runs.merge(trips.drop(columns="trip_id"), on="feed_trip_id", suffixes=("", "_template"))
+    copies = departures.merge(trips.drop(columns="trip_id"), on="feed_trip_id", suffixes=("", "_template"))
     copies["arrival"] += copies.departure - copies.pop("departure_template")
     copied = copy_calls(calls, copies.assign(source_trip_id=copies.feed_trip_id))
-    templates = runs.feed_trip_id.unique()
+    templates = departures.feed_trip_id.unique()
     return (
         pd.concat([trips[~trips.trip_id.isin(templates)], copies], ignore_index=True),
         pd.concat([calls[~calls.trip_id.isin(templates)], copied], ignore_index=True),

@@ -6,49 +6,49 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Finding
-from gtfs_io.rewrite.block_changes import block_findings
-from gtfs_io.rewrite.naming import VERSION, name_blocks, name_trips
-from gtfs_io.rewrite.references import remap_references
-from gtfs_io.rewrite.services import Services
-from gtfs_io.rewrite.stop_times import rewrite_stop_times
-from gtfs_io.schedule import Schedule
+from gtfs_io.writing.block_changes import block_findings
+from gtfs_io.writing.naming import VERSION, name_blocks, name_trips
+from gtfs_io.writing.references import remap_references
+from gtfs_io.writing.services import Services
+from gtfs_io.writing.stop_times import rewrite_stop_times
 
 
 @dataclass(frozen=True, eq=False)
 class NewFeed:
-    """The rewritten feed, and the plan's runs with their published `trip_id`, `service_id` and `block_id`."""
+    """The rewritten feed, and the `planned` trips with their published `trip_id`, `service_id` and `block_id`."""
 
     feed: Feed
-    runs: pd.DataFrame
+    planned: pd.DataFrame
     findings: tuple[Finding, ...] = ()
 
 
-def rewrite_feed(feed: Feed, schedule: Schedule, runs: pd.DataFrame, since: str = "") -> NewFeed:
+def rewrite_feed(feed: Feed, schedule: Schedule, planned: pd.DataFrame, since: str = "") -> NewFeed:
     """Replace the schedule's trips, from the date `since` on, with the plan's.
 
-    `runs` has one row for each trip on each day type: `day_type`, `source_trip_id` (today's trip that it is or
+    `planned` has one row for each trip on each day type: `day_type`, `source_trip_id` (today's trip that it is or
     copies), `status` (kept, moved or new), `departure` and `block` (a number). Other columns are passed through.
     """
-    runs = runs.assign(block_id=runs.block.map(name_blocks(feed, schedule, runs)))
+    planned = planned.assign(block_id=planned.block.map(name_blocks(feed, schedule, planned)))
     services = Services(feed, schedule)
-    trips = name_trips(feed, schedule, runs, services, since)
-    runs = runs.merge(trips[[*VERSION, "trip_id", "service_id", "feed_trip_id"]], on=VERSION, how="left")
+    trips = name_trips(feed, schedule, planned, services, since)
+    planned = planned.merge(trips[[*VERSION, "trip_id", "service_id", "feed_trip_id"]], on=VERSION, how="left")
 
-    ordered = runs.sort_values(["day_type", "block", "departure"])
+    ordered = planned.sort_values(["day_type", "block", "departure"])
     follows = ordered.assign(next_trip_id=ordered.groupby(["day_type", "block"]).trip_id.shift(-1))
     follows = follows[["trip_id", "next_trip_id"]].dropna().drop_duplicates()
     replaced = schedule.trips.feed_trip_id
     tables, findings = remap_references(feed, replaced, trips, follows)
-    findings += block_findings(feed, schedule, runs, since)
+    findings += block_findings(feed, schedule, planned, since)
     tables |= services.tables()
     tables["trips.txt"] = _trip_rows(feed, replaced, trips)
     tables["stop_times.txt"] = rewrite_stop_times(feed, replaced, trips, follows)
     if (expanded := feed.table("frequencies.txt", ("trip_id",)).trip_id.isin(replaced)).any():
         tables["frequencies.txt"] = feed.raw("frequencies.txt")[~expanded]
     written = feed.with_tables(tables)
-    return NewFeed(feed if written.files == feed.files else _with_version(written), runs, tuple(findings))
+    return NewFeed(feed if written.files == feed.files else _with_version(written), planned, tuple(findings))
 
 
 def _trip_rows(feed: Feed, replaced: pd.Series, trips: pd.DataFrame) -> pd.DataFrame:

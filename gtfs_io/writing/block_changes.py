@@ -8,10 +8,10 @@ import itertools
 
 import pandas as pd
 
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule
+from gtfs_io.feed.transfers import linked_trips
 from gtfs_io.findings import Code, Finding
-from gtfs_io.rewrite.references import linked_trips
-from gtfs_io.schedule import Schedule
 
 BLOCKS_CHANGED = Code(
     "blocks_changed", "info", "What became of today's blocks. One that runs just the same trips keeps its id.",
@@ -30,20 +30,20 @@ LONGEST_WAIT_ABOARD = 600  # what trip planners assume
 _ROUTES = ["route_id", "next_route_id"]
 
 
-def block_findings(feed: Feed, schedule: Schedule, runs: pd.DataFrame, since: str) -> list[Finding]:
-    """Compared on the busiest of the day types that `runs` has."""
-    day_type = runs.day_type.value_counts().idxmax()
+def block_findings(feed: Feed, schedule: Schedule, planned: pd.DataFrame, since: str) -> list[Finding]:
+    """Compared on the busiest of the day types that `planned` has."""
+    day_type = planned.day_type.value_counts().idxmax()
     today = schedule.on(day_type).query("block_id != ''").assign(source_trip_id=lambda trips: trips.trip_id)
     dates = schedule.dates.index[schedule.dates == day_type]
-    runs, date = runs[runs.day_type == day_type], dates[dates >= since][0]
-    return [*_fates(today, runs, date), *_through_routes(feed, schedule, today, runs, date)]
+    planned, date = planned[planned.day_type == day_type], dates[dates >= since][0]
+    return [*_fates(today, planned, date), *_through_routes(feed, schedule, today, planned, date)]
 
 
-def _fates(today: pd.DataFrame, runs: pd.DataFrame, date: str) -> list[Finding]:
-    gone = today[~today.block_id.isin(runs.block_id)]
+def _fates(today: pd.DataFrame, planned: pd.DataFrame, date: str) -> list[Finding]:
+    gone = today[~today.block_id.isin(planned.block_id)]
     if gone.empty:
         return []
-    now = gone.trip_id.map(runs[runs.status != "new"].groupby("source_trip_id").block_id.first())
+    now = gone.trip_id.map(planned[planned.status != "new"].groupby("source_trip_id").block_id.first())
     fates = [
         f"{block} is now in {', '.join(ids.dropna().unique()[:4]) or 'none'}{' and others' * (ids.nunique() > 4)}"
         for block, ids in itertools.islice(now.groupby(gone.block_id), 3)
@@ -56,9 +56,9 @@ def _fates(today: pd.DataFrame, runs: pd.DataFrame, date: str) -> list[Finding]:
 
 
 def _through_routes(
-    feed: Feed, schedule: Schedule, today: pd.DataFrame, runs: pd.DataFrame, date: str
+    feed: Feed, schedule: Schedule, today: pd.DataFrame, planned: pd.DataFrame, date: str
 ) -> list[Finding]:
-    before, after = _continuations(today, schedule), _continuations(runs, schedule)
+    before, after = _continuations(today, schedule), _continuations(planned, schedule)
     stated = pd.MultiIndex.from_frame(after[["feed_trip_id", "next_feed_trip_id"]]).isin(
         pd.MultiIndex.from_frame(linked_trips(feed))
     )
@@ -80,11 +80,11 @@ def _through_routes(
     return findings
 
 
-def _continuations(runs: pd.DataFrame, schedule: Schedule) -> pd.DataFrame:
-    source = schedule.trips.set_index("trip_id").loc[runs.source_trip_id].reset_index(drop=True)
-    move = runs.departure.to_numpy() - source.departure
+def _continuations(planned: pd.DataFrame, schedule: Schedule) -> pd.DataFrame:
+    source = schedule.trips.set_index("trip_id").loc[planned.source_trip_id].reset_index(drop=True)
+    move = planned.departure.to_numpy() - source.departure
     trips = source.assign(
-        block_id=runs.block_id.array, departure=source.departure + move, arrival=source.arrival + move
+        block_id=planned.block_id.array, departure=source.departure + move, arrival=source.arrival + move
     )
     trips = trips.sort_values(["block_id", "departure"])
     pairs = trips.join(trips.shift(-1).add_prefix("next_"))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gtfs_io.feed import Feed
+from gtfs_io.feed.files import Feed
 from gtfs_io.times import to_seconds, to_times
 
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from gtfs_io.day_types import CALENDAR, EXCEPTIONS
-from gtfs_io.feed import Feed
-from gtfs_io.rewrite.references import remap_references
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.day_types import CALENDAR, EXCEPTIONS
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule
+from gtfs_io.writing.references import remap_references
 
 
 def without_expired(feed: Feed, schedule: Schedule, first_date: str) -> Feed:

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from gtfs_io.day_types import CALENDAR, EXCEPTIONS, LAST_DATE, WEEK, day_kind
-from gtfs_io.feed import Feed
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.day_types import CALENDAR, EXCEPTIONS, LAST_DATE, WEEK, day_kind
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.schedule import Schedule
 
 Dates = tuple[str, ...]
 

@@ -1,7 +1,6 @@
 """A GTFS feed as its bytes, with tables read as text so that nothing is retyped or lost."""
 
 import codecs
-import csv
 import io
 import lzma
 import zipfile
@@ -12,11 +11,11 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.csv
 
 from gtfs_io.findings import Code, InputError
 from gtfs_io.limits import check_shape, check_unpacked_size
 from gtfs_io.problems import Problems
+from gtfs_io.tabular.splitting import BrokenRow, first_rows, split_cells
 
 FEED_UNREADABLE = Code(
     "feed_unreadable", "error", "The feed is missing, or is neither a zip nor a folder.",
@@ -70,6 +69,12 @@ class Feed:
                 old = self.files.get(name, b"")
                 written[name] = _format(table, _encoding(self.files.get("trips.txt", b"") if old.isascii() else old))
         return Feed(self.files | written)
+
+    @classmethod
+    def unzipped(cls, data: bytes) -> "Feed":
+        """The opposite of `zipped`."""
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return cls({name: archive.read(name) for name in archive.namelist()})
 
     def zipped(self) -> bytes:
         """The same files always give the same bytes."""
@@ -165,42 +170,16 @@ def _parse(name: str, data: bytes) -> pd.DataFrame:
     if not text.strip():
         return pd.DataFrame()
     try:
-        header = next(csv.reader(io.StringIO(text[:65536], newline="")))
+        (header,) = first_rows(text[:65536], ",", 1)
         check_shape(name, 0, len(header))
-        try:
-            table = _parse_even(text, len(header))
-        except pa.ArrowInvalid:
-            table = _parse_ragged(name, text, len(header))
-    except csv.Error as error:
-        raise InputError(FEED_BAD_ROW.found(f"The file is not CSV ({error}).", file=name)) from None
+        columns, rows = split_cells(text.replace("\r\r\n", "\n").encode(), ",", len(header), 1, trim=False)
+    except BrokenRow as error:
+        raise InputError(FEED_BAD_ROW.found(str(error), file=name, row=error.row)) from None
     names = [column.strip() for column in header]
     names = [f"{column}{_REPEAT}{at}" if column in names[:at] else column for at, column in enumerate(names)]
-    table = table.iloc[1:].set_axis(names, axis=1)
-    table = table.set_axis(pd.RangeIndex(FIRST_ROW, FIRST_ROW + len(table)))
-    # An open quote in the last column swallows the rows below it without making any row too short or too long.
-    if text.count('"') % 2 and (swallows := table.iloc[:, -1].str.contains("\n.")).any():
-        raise InputError(FEED_BAD_ROW.found("A quote is never closed.", file=name, row=swallows.idxmax()))
-    return table
-
-
-def _parse_even(text: str, width: int) -> pd.DataFrame:
-    names = [str(n) for n in range(width)]
-    return pyarrow.csv.read_csv(
-        io.BytesIO(text.encode()),
-        pyarrow.csv.ReadOptions(column_names=names),
-        pyarrow.csv.ParseOptions(newlines_in_values=True),
-        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-    ).to_pandas()
-
-
-def _parse_ragged(name: str, text: str, width: int) -> pd.DataFrame:
-    """Short rows are padded, as trip planners do; a value beyond the header would be lost, so it is refused."""
-    rows = [row for row in csv.reader(io.StringIO(text, newline="")) if "".join(row).strip()]
-    for number, row in enumerate(rows, start=1):
-        if "".join(row[width:]).strip():
-            message = f"The row has {len(row)} values, and the header {width}."
-            raise InputError(FEED_BAD_ROW.found(message, file=name, row=number))
-    return pd.DataFrame([(row + [""] * width)[:width] for row in rows], dtype="str")
+    table = pa.table(columns, names).to_pandas().set_axis(rows).sort_index().loc[FIRST_ROW:]
+    blank = table[table.iloc[:, 0].str.strip() == ""]
+    return table.drop(blank.index[blank.apply(lambda column: column.str.strip() == "").all(axis=1)])
 
 
 def _same_rows(table: pd.DataFrame, other: pd.DataFrame) -> bool:

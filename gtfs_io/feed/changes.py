@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from gtfs_io.schedule import Schedule
+from gtfs_io.feed.schedule import Schedule
 
 FARTHEST_MOVE = 20 * 60  # a trip that leaves further than this from any old one is a new trip
 

@@ -1,0 +1,1 @@
+"""Reading a GTFS feed: its files, calls, day types, terminals and transfers."""
