@@ -17,11 +17,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.blocking_baseline import plain_model
-from engines.blocking import solve as exact
 from engines.blocking.check import faults
-from engines.blocking.problem import NoFeasiblePlan
-from engines.deficit import solve as deficit
-from pipeline.instances import read_instance
+from engines.blocking.deficit import solve as deficit
+from engines.blocking.exact import solve as exact
+from engines.model.blocks import NoFeasiblePlan
+from pipeline.tables.instances import read_instance
 
 METHODS = ("exact", "quick", "deficit", "highs")
 OVERRUN = 1.4  # times its limit, after which a run is stopped

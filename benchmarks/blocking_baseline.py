@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from engines.blocking.problem import BlockingProblem
-from engines.vehicles import VehicleType
+from engines.model.blocks import BlockingProblem
+from engines.model.vehicles import VehicleType
 
 
 @dataclass(frozen=True)

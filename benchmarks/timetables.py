@@ -15,19 +15,22 @@ from pathlib import Path
 import pandas as pd
 
 from engines.demand.estimate import estimate_demand
-from engines.demand.model import Demand
+from engines.demand.sample import Demand
 from engines.demand.smoothing import USUAL_WIDTH
-from engines.line import Timetable
+from engines.model.line import Timetable
+from engines.model.vehicles import type_names
+from engines.planning.today import Baseline, CountedLine
 from engines.timetable.replay import Figures, figures_of, replay
 from gtfs_io.counts import load_counts
 from gtfs_io.feed.files import read_feed
 from gtfs_io.feed.schedule import read_schedule
-from pipeline.running import run_job
+from pipeline.assets.demand import DemandSettings, find_demand
+from pipeline.assets.network import NetworkSettings, derive_network
+from pipeline.assets.plan import PlanSettings, planning_problem
+from pipeline.orchestration.running import run_job
+from pipeline.replanning.counts import Observed
 from pipeline.settings import Settings
-from pipeline.stages.demand import find_demand, samples
-from pipeline.stages.network import derive_network
-from pipeline.stages.observations import observe
-from pipeline.stages.timetables import CountedLine, Rebuilding
+from pipeline.tables.observations import observe, samples
 
 METHODS = ("even_headway", "even_load", "combined", "exact")
 Span = list[dt.date]
@@ -39,13 +42,15 @@ class Riders:
     def __init__(self, feed_path: Path, counts_path: Path, spans: list[Span]) -> None:
         settings, feed = Settings(), read_feed(feed_path)
         schedule = read_schedule(feed)
-        network = derive_network(settings, feed, schedule)
+        network = derive_network(NetworkSettings.of(settings), feed, schedule)
         counts = load_counts([counts_path], feed, schedule, settings.counts.options())
         observed = observe(schedule, counts.loads)
         parts = [observed[observed.service_date.between(*(f"{day:%Y%m%d}" for day in span))] for span in spans]
-        demand = find_demand(settings, schedule, network, parts[0])
-        today = Rebuilding(settings, schedule, network, demand, counts.capacities.groupby("trip_id").seats.median())
-        self.date, self.names, self.lines = network.reference_date, today.names, today.on(network.reference_day)
+        seen = Observed(counts, parts[0])
+        demand = find_demand(DemandSettings.of(settings), schedule, network, seen)
+        today = Baseline.of(planning_problem(PlanSettings.of(settings), schedule, network, seen, demand))
+        self.date, self.names = network.reference_date, type_names(settings.fleet)
+        self.lines = today.lines_on(network.reference_day)
         self.demands: list[dict[str, Demand]] = [
             {
                 day.name: estimate_demand(day.line, sample, USUAL_WIDTH)
@@ -59,10 +64,10 @@ class Riders:
         schedule = read_schedule(read_feed(release / "gtfs.zip"))
         table = pd.read_csv(release / "trips.csv", dtype="str", keep_default_na=False)
         trips = schedule.on(schedule.dates[self.date])[["trip_id", "departure"]].merge(table.drop(columns="departure"))
-        own = {line: trips[trips.source_trip_id.isin(line.day.trip_ids)] for line in self.lines}
+        own = {line: trips[trips.source_trip_id.isin(line.named.trip_ids)] for line in self.lines}
         return {
             line: Timetable(
-                line.day.trip_ids.get_indexer(rows.source_trip_id),
+                line.named.trip_ids.get_indexer(rows.source_trip_id),
                 rows.departure.to_numpy(),
                 self.names.get_indexer(rows.assigned_vehicle),
             )
@@ -75,7 +80,7 @@ class Riders:
             return figures_of(replace(played, deviation=0 * played.deviation), timetables[line].vehicle)
 
         return [
-            sum((ridden(line, span[line.day.name]) for line in self.lines if line.day.name in span), Figures())
+            sum((ridden(line, span[line.name]) for line in self.lines if line.name in span), Figures())
             for span in self.demands
         ]
 

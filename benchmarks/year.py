@@ -20,7 +20,7 @@ from gtfs_io.feed.schedule import Schedule, read_schedule
 from pipeline.demo.city import city_feed
 from pipeline.demo.riders import count_riders, ride
 from pipeline.errors import CheckFailed
-from pipeline.running import run_job
+from pipeline.orchestration.running import run_job
 from pipeline.settings import Settings
 
 FIRST_RUN = dt.datetime(2026, 11, 16, 3, tzinfo=dt.UTC)  # a Monday

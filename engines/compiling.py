@@ -27,7 +27,7 @@ def compile_loops() -> None:
     # Imported here, so that the process that starts this one does not wait for them.
     import numpy as np
 
-    from engines.blocking.relaxation import iterate
+    from engines.blocking.exact.relaxation import iterate
     from engines.blocking.simplex import min_cost_flow
     from engines.timetable.shortest_path import Neighbours, Slots, cheapest_steps
 

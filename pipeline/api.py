@@ -9,15 +9,15 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from engines.blocking.problem import NoFeasiblePlan
 from engines.demand.curve import LoadCurve
+from engines.model.blocks import NoFeasiblePlan
 from engines.timetable.combined import pick_size
 from engines.timetable.principles import Period, even_headways, even_loads, to_the_minute
 from gtfs_io.findings import InputError
 from pipeline.errors import RunFailed
-from pipeline.instances import block_table, read_instance, summary_of
-from pipeline.running import run_job
+from pipeline.orchestration.running import run_job
 from pipeline.settings.load import load_settings
+from pipeline.tables.instances import block_table, read_instance, summary_of
 
 __all__ = ["Blocks", "InputError", "NoFeasiblePlan", "RunFailed", "blocks_from_trips", "run", "timetable_from_loads"]
 
@@ -83,8 +83,7 @@ def blocks_from_trips(
 ) -> Blocks:
     """Least-cost blocks for one day, as `evenload solve` makes them from files with these columns."""
     # Imported here, so that the other functions do not wait for the solvers.
-    from engines.blocking import solve as exact
-    from engines.deficit import solve as deficit
+    from engines.blocking.solve import solve_blocks
 
     if method not in ("exact", "deficit"):
         raise ValueError('method must be "exact" or "deficit".')
@@ -95,6 +94,6 @@ def blocks_from_trips(
             if table is not None:
                 table.to_csv(Path(folder, f"{name}.csv"), index=False, float_format="%.10f")
         problem = read_instance(Path(folder))
-    result = (exact if method == "exact" else deficit).solve(problem, time_limit=time_limit_seconds)
+    result = solve_blocks(problem, method, time_limit_seconds)
     summary = summary_of(result, method)
     return Blocks(block_table(result), summary["cost"], summary["lower_bound"], summary["buses"])

@@ -1,6 +1,6 @@
 """Failures of a run that are not the input's fault (exit status 1), and the words for any failure."""
 
-from engines.blocking.problem import NoFeasiblePlan
+from engines.model.blocks import NoFeasiblePlan
 from gtfs_io.findings import InputError
 
 

@@ -5,7 +5,7 @@ import pytest
 def demo_release(tmp_path_factory):
     """The folder of one release of the demo city, with default settings. Read it; do not change it."""
     from pipeline.demo import write_demo
-    from pipeline.running import run_job
+    from pipeline.orchestration.running import run_job
     from pipeline.settings.load import load_settings
 
     folder = tmp_path_factory.mktemp("demo")

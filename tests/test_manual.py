@@ -13,7 +13,7 @@ import pytest
 from pydantic import BaseModel
 
 from gtfs_io.findings import Code
-from pipeline.assets import ASSETS
+from pipeline.assets.graph import STEPS
 from pipeline.demo import write_demo
 from pipeline.settings import Settings
 
@@ -80,7 +80,7 @@ def test_links_lead_somewhere(path):
 
 def test_the_architecture_page_names_every_asset_and_package_and_no_other():
     text = page("architecture.md")
-    assert [key.path[0] for asset in ASSETS for key in asset.keys if f"`{key.path[0]}`" not in text] == []
+    assert [asset for step in STEPS for asset in step.assets if f"`{asset}`" not in text] == []
     named = set(re.findall(rf"`((?:{'|'.join(PACKAGES)})/[\w/.]+)`", text))
     assert [name for name in named if not (ROOT / name).exists()] == []
     assert {

@@ -1,11 +1,14 @@
-"""Check a result against its problem, from the two tables alone: this shares no code with any solver."""
+"""Checks a result's movements against the rules of `engines.model`. It trusts nothing that a solver worked out."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from engines.blocking.problem import BlockingProblem, BlockingResult
+from engines.model.blocks import BlockingProblem, BlockingResult
+from engines.model.connections import deadhead_between, share_a_bus, waits_too_long
+from engines.model.tasks import Tasks, depot_serves
+from engines.model.vehicles import buses_available, large_enough
 
 BLOCK = ["day_type", "block"]
 
@@ -18,17 +21,17 @@ def faults(problem: BlockingProblem, result: BlockingResult) -> list[str]:
     if moves.empty:
         return []
     moves = moves.assign(bus=moves.groupby(BLOCK, sort=False).ngroup()).sort_values("bus", kind="stable")
-    runs = _runs(problem, moves)
+    trips = _served(problem, moves)
     return [
-        *_trips(problem, runs),
-        *_driving(problem, moves, runs),
-        *_sharing(problem, runs),
-        *_depots(problem, moves, runs),
+        *_trips(problem, trips),
+        *_driving(problem, moves, trips),
+        *_connections(problem, moves, trips),
+        *_depots(problem, moves, trips),
         *_fleet(problem, moves),
     ]
 
 
-def _report(rows: pd.DataFrame, tests: dict[str, pd.Series]) -> Iterator[str]:
+def _report(rows: pd.DataFrame, tests: dict[str, pd.Series | np.ndarray]) -> Iterator[str]:
     for fault, bad in tests.items():
         if bad.any():
             row = rows[bad].iloc[0]
@@ -53,102 +56,84 @@ def _coverage(problem: BlockingProblem, moves: pd.DataFrame) -> Iterator[str]:
     return _report(both, tests)
 
 
-def _runs(problem: BlockingProblem, moves: pd.DataFrame) -> pd.DataFrame:
-    """The trip movements, each beside what its trip asks for."""
-    trips = problem.trips
-    asked = trips[["trip_id", "departure", "arrival", "layover"]].assign(
-        row=np.arange(len(trips)),
-        origin=trips["from"],
-        target=trips["to"],
-        least=trips["vehicle"],
-        largest=problem.column("largest_vehicle", ""),
-        earliest=problem.column("earliest", trips["departure"]),
-        latest=problem.column("latest", trips["departure"]),
-        operator=problem.column("operator", ""),
-        interline_group=problem.column("interline_group", ""),
-        longest_wait=problem.column("longest_wait", np.inf),
-        frozen_block=problem.column("block_id", "").where(problem.column("frozen", False).astype(bool), ""),
-    )
-    runs = moves[moves["kind"] == "trip"].join(asked.set_index("trip_id"), on="trip_id")
-    before = runs.groupby("bus")["trip_id"].shift()
-    links = problem.links if problem.links is not None else pd.DataFrame(columns=["from_trip_id", "to_trip_id"])
-    linked = pd.MultiIndex.from_arrays([before, runs["trip_id"]]).isin(
-        list(zip(links["from_trip_id"], links["to_trip_id"], strict=True))
-    )
-    return runs.assign(before=before, joined=linked | runs["frozen_block"].ne(""))
+def _served(problem: BlockingProblem, moves: pd.DataFrame) -> pd.DataFrame:
+    """The moves that are trips, each with its `row` in the problem and the trip that its bus ran `before`."""
+    trips = moves[moves["kind"] == "trip"]
+    before = trips.groupby("bus")["trip_id"].shift()
+    return trips.assign(row=pd.Index(problem.trips["trip_id"]).get_indexer(trips["trip_id"]), before=before)
 
 
-def _trips(problem: BlockingProblem, runs: pd.DataFrame) -> Iterator[str]:
-    names = pd.Index([vehicle.name for vehicle in problem.vehicles])
-    size = names.get_indexer(runs["vehicle"])
-    extras = np.array([problem.column(f"extra_cost:{name}", 0.0) for name in names], float)
+def _trips(problem: BlockingProblem, trips: pd.DataFrame) -> Iterator[str]:
+    def asked(column: pd.Series) -> np.ndarray:
+        return column.to_numpy()[trips["row"]]
+
+    given, vehicle = problem.trips, problem.names.get_indexer(trips["vehicle"])
+    forbidden = ~problem.allowed[vehicle, trips["row"]]
+    too_small = ~large_enough(problem.vehicles)[problem.names.get_indexer(asked(given["vehicle"])), vehicle]
+    window = (asked(problem.column(end, given["departure"])) for end in ("earliest", "latest"))
     tests = {
-        "has an unknown vehicle type": size < 0,
-        "has too small a vehicle": size > names.get_indexer(runs["least"]),
-        "has too large a vehicle": size < names.get_indexer(runs["largest"]),
-        "has a vehicle type that it may not use": np.isinf(extras[size, runs["row"]]),
-        "runs between other terminals than its own": (runs["from"] != runs["origin"]) | (runs["to"] != runs["target"]),
-        "departs at a time that it may not": ~runs["start"].between(runs["earliest"], runs["latest"]),
-        "has another running time": runs["end"] - runs["start"] != runs["arrival"] - runs["departure"],
+        "has an unknown vehicle type": vehicle < 0,
+        "has too small a vehicle": too_small,
+        "has a vehicle type that it may not use": forbidden & ~too_small,
+        "runs between other terminals than its own": (trips["from"] != asked(given["from"]))
+        | (trips["to"] != asked(given["to"])),
+        "departs at a time that it may not": ~trips["start"].between(*window),
+        "has another running time": trips["end"] - trips["start"] != asked(given["arrival"] - given["departure"]),
     }
-    return _report(runs, tests)
+    return _report(trips, tests)
 
 
-def _seconds_needed(problem: BlockingProblem, legs: pd.DataFrame) -> pd.Series:
-    """What the deadhead table asks for each empty movement; NaN where it allows none."""
-    table = problem.deadheads.reindex(columns=["from", "to", "seconds", "start", "end"])
-    table = table.rename(columns={"start": "opens", "end": "closes"}).astype({"from": "str", "to": "str"})
-    rows = (
-        legs[["kind", "from", "to", "start"]].astype({"from": "str", "to": "str"}).reset_index(names="leg").merge(table)
-    )
-    rows = rows.astype({"seconds": float, "opens": float, "closes": float})
-    in_band = (rows["opens"] <= rows["start"]) & (rows["start"] < rows["closes"])
-    otherwise = rows["opens"].isna() | (rows["kind"] != "deadhead")
-    banded = rows[in_band & (rows["kind"] == "deadhead")].groupby("leg")["seconds"].max()
-    needed = banded.combine_first(rows[otherwise].groupby("leg")["seconds"].max()).reindex(legs.index)
-    return needed.mask(legs["from"] == legs["to"], 0)
-
-
-def _driving(problem: BlockingProblem, moves: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]:
-    moves = moves.assign(ready=moves["end"] + runs["layover"].reindex(moves.index, fill_value=0))
+def _driving(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFrame) -> Iterator[str]:
+    """Each move starts where and after the one before it ends, and takes as long as the deadhead table says."""
+    layover = pd.Series(problem.trips["layover"].to_numpy()[trips["row"]], trips.index)
+    moves = moves.assign(ready=moves["end"] + layover.reindex(moves.index, fill_value=0))
     before = moves.groupby("bus")[["to", "end", "ready", "vehicle"]].shift()
     follows, ends_day = before["end"].notna(), moves["bus"] != moves["bus"].shift(-1)
     free = before["ready"].mask(ends_day & (moves["kind"] == "pull_in"), before["end"])
-    empty = moves["kind"] != "trip"
-    needed = _seconds_needed(problem, moves[empty]).reindex(moves.index)
-    limit = runs["longest_wait"].mask(runs["joined"], np.inf).reindex(moves.index)
-    yield from _report(
-        moves,
-        {
-            "starts where the bus is not": follows & (moves["from"] != before["to"]),
-            "starts before the bus has arrived and had its layover": moves["start"] < free,
-            "changes the block's vehicle type": follows & (moves["vehicle"] != before["vehicle"]),
-            "is not a drive that the deadhead table allows": empty & needed.isna(),
-            "is quicker than the deadhead table allows": moves["end"] - moves["start"] < needed - 1e-3,
-            "comes after too long a wait": moves["start"] - free > limit,
-        },
-    )
-
-
-def _sharing(problem: BlockingProblem, runs: pd.DataFrame) -> Iterator[str]:
-    first = runs.groupby("bus")[["operator", "interline_group", "frozen_block"]].transform("first")
-    frozen = runs["frozen_block"] != ""
-    split = runs.groupby(["day_type", "frozen_block"])["bus"].transform("first") != runs["bus"]
+    table, empty = problem.deadhead_table, moves["kind"] != "trip"
+    origin, destination = (table.places.get_indexer(moves[end]) for end in ("from", "to"))
+    deadhead, pull = table.drive(origin, destination, moves["start"].to_numpy()), table.slowest(origin, destination)
+    needed = np.where(moves["kind"] == "deadhead", deadhead[0], pull[0])
+    listed = np.isfinite(needed) & (origin >= 0) & (destination >= 0)
     tests = {
-        "shares a bus with another operator": runs["operator"] != first["operator"],
-        "shares a bus with a route that it may not interline with": ~frozen
-        & (runs["interline_group"] != first["interline_group"]),
-        "changes a frozen block": (runs["frozen_block"] != first["frozen_block"])
-        | (frozen & (split | (runs["start"] != runs["departure"]))),
+        "starts where the bus is not": follows & (moves["from"] != before["to"]),
+        "starts before the bus has arrived and had its layover": moves["start"] < free,
+        "changes the block's vehicle type": follows & (moves["vehicle"] != before["vehicle"]),
+        "is not a drive that the deadhead table allows": empty & ~listed,
+        "is quicker than the deadhead table allows": empty & listed & (moves["end"] - moves["start"] < needed),
     }
-    yield from _report(runs, tests)
+    return _report(moves, tests)
+
+
+def _connections(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFrame) -> Iterator[str]:
+    """Each trip may follow the one before it, and frozen blocks and links hold."""
+    tasks = Tasks.of(problem).take(trips["row"].to_numpy())
+    shift, after = trips["start"].to_numpy() - tasks.departure, np.arange(len(trips))
+    follows, before = trips["before"].notna().to_numpy(), np.roll(after, 1)
+    operator = problem.column("operator", "").to_numpy()[trips["row"]]
+    frozen_block = problem.frozen_blocks.to_numpy()[trips["row"]]
+    frozen = frozen_block != ""
+    links = [] if problem.links is None else list(problem.links[["from_trip_id", "to_trip_id"]].itertuples(False, None))
+    must_stay = frozen | pd.MultiIndex.from_frame(trips[["before", "trip_id"]]).isin(links)
+    from_depot = (moves["kind"].shift() == "pull_out")[trips.index].to_numpy()
+    too_long = waits_too_long(tasks, after, deadhead_between(tasks, before, after, shift))
+    apart = follows & ~share_a_bus(tasks, before, after)
+    other_operator, thawed = operator != operator[before], frozen_block != frozen_block[before]
+    split = trips.groupby(["day_type", frozen_block])["bus"].transform("first") != trips["bus"]
+    tests = {
+        "comes after too long a wait": follows & too_long & ~from_depot & ~must_stay,
+        "shares a bus with another operator": apart & other_operator,
+        "shares a bus with a route that it may not interline with": apart & ~other_operator & ~thawed,
+        "changes a frozen block": (apart & thawed) | (frozen & (split | (shift != 0))),
+    }
+    yield from _report(trips, tests)
     if problem.links is not None and len(problem.links):
-        due = problem.links.merge(runs[["day_type", "trip_id"]].rename(columns={"trip_id": "from_trip_id"}))
-        due = due.merge(runs, left_on=["day_type", "to_trip_id"], right_on=["day_type", "trip_id"])
+        due = problem.links.merge(trips[["day_type", "trip_id"]].rename(columns={"trip_id": "from_trip_id"}))
+        due = due.merge(trips, left_on=["day_type", "to_trip_id"], right_on=["day_type", "trip_id"])
         yield from _report(due, {"does not follow the trip that it is linked to": due["before"] != due["from_trip_id"]})
 
 
-def _depots(problem: BlockingProblem, moves: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]:
+def _depots(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFrame) -> Iterator[str]:
     if problem.depots is None:
         return
     depots = problem.depots.set_index("depot")
@@ -161,16 +146,16 @@ def _depots(problem: BlockingProblem, moves: pd.DataFrame, runs: pd.DataFrame) -
         "goes to another depot than the block's own": (moves["kind"] == "pull_in") & (moves["to"] != home),
     }
     yield from _report(moves, tests)
-    if "operator" in depots:
-        owner = home[runs.index].map(depots["operator"]).fillna("")
-        yield from _report(runs, {"runs from another operator's depot": (owner != "") & (owner != runs["operator"])})
+    depot = depots.index.get_indexer(home[trips.index])
+    foreign = (depot >= 0) & ~depot_serves(problem)[depot, trips["row"]]
+    yield from _report(trips, {"runs from another operator's depot": foreign})
     for (day, depot), buses in moves[first].groupby(["day_type", "from"]).size().items():
         if buses > (capacity := depots["capacity"].get(depot, np.inf)):
             yield f"On {day}, depot {depot} has {buses} buses and room for {capacity:g}."
 
 
 def _fleet(problem: BlockingProblem, moves: pd.DataFrame) -> Iterator[str]:
-    available = {vehicle.name: vehicle.available for vehicle in problem.vehicles if vehicle.available is not None}
+    available = dict(zip(problem.names, buses_available(problem.vehicles), strict=True))
     for (day, name), buses in moves.groupby(["day_type", "vehicle"])["bus"].nunique().items():
         if buses > available.get(name, np.inf):
-            yield f"On {day}, {buses} {name} buses are used and {available[name]} are available."
+            yield f"On {day}, {buses} {name} buses are used and {available[name]:g} are available."

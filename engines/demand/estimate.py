@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.demand.model import Demand, Sample
+from engines.demand.sample import Demand, Sample
 from engines.demand.smoothing import BIN, Smoother
 from engines.demand.spikes import find_spikes
-from engines.line import Line, gathering_times
+from engines.model.line import Line, gathering_times
 
 NEARBY = 5400  # seconds either side of a trip within which counts say something about it
 LEAST_NEARBY = 2

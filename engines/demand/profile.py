@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from engines.demand.curve import LoadCurve
-from engines.demand.model import Demand
-from engines.line import Line
+from engines.demand.sample import Demand
+from engines.model.line import Line
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from engines.demand.model import Sample
+from engines.demand.sample import Sample
 
 BIN = 300
 WIDTHS = (10, 15, 20, 30, 45, 60, 90)  # minutes: standard deviations of the kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engines.demand.model import Sample
+from engines.demand.sample import Sample
 from engines.demand.smoothing import USUAL_WIDTH, Smoother
 
 LEAST_DAYS = 2

@@ -12,21 +12,27 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from engines.blocking.problem import BlockingProblem
 from engines.blocking.simplex import UNLIMITED, min_cost_flow
+from engines.model.blocks import BlockingProblem
+from engines.model.tasks import Tasks
+from engines.model.vehicles import usual_type
 from engines.planning.leeway import MOST_SHIFT, Headways, Leeway
 
 LATE_PRICES = (0.006, 0.015, 0.04, 0.12)  # of a minute, as a share of a bus's day
 MOST_LATE = 6  # minutes, at one link
 NEIGHBOURS = 12  # places from which a bus may take its next trip
 OTHER_SIZE = 0.05  # of a bus's day: what it costs to link trips whose sizes are one apart
+LEAST_BUS_COST = 1e-3  # the unit of the prices here, so it cannot be nothing
+NEVER_LATE = 100  # buses' days a minute: stands in for an infinite price
+# A headway's cost is a parabola, drawn with straight pieces: from so many minutes on, the slope rises by so much.
+BENDS = ((0, 0.5), (1, 1), (2, 1.5), (4, 2.5), (7, 4))
 UNITS = 1e4  # to a bus's day, since flows are whole numbers
 
 
 def dovetail(problem: BlockingProblem, leeways: Sequence[Leeway], size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The minutes by which to move each trip, and its bus. The trips of `leeways` come first in the problem, in order.
 
-    `size` is each trip's likely vehicle. The agency's other blocking rules are left to the blocks that follow.
+    `size` is each trip's likely size class. The agency's other blocking rules are left to the blocks that follow.
     """
     chains = _Chains(problem, size)
     day = chains.day_cost
@@ -44,7 +50,7 @@ def dovetail(problem: BlockingProblem, leeways: Sequence[Leeway], size: np.ndarr
     riders = _rider_hinges(headways, earliest, latest, UNITS / day)
     for price in (*(LATE_PRICES if (earliest < latest).any() else ()), np.inf):
         first, second, spare = chains.links(shift, earliest, latest, price * day)
-        shift = _least_cost_shifts([*riders, (second + 1, first + 1, spare, min(price, 100) * UNITS)], len(size))
+        shift = _least_cost_shifts([*riders, (second + 1, first + 1, spare, min(price, NEVER_LATE) * UNITS)], len(size))
     links = coo_array((np.ones(len(first)), (first, second)), shape=(len(size), len(size)))
     return shift, connected_components(links, directed=False)[1]
 
@@ -65,7 +71,7 @@ def _rider_hinges(headways: Headways, earliest: np.ndarray, latest: np.ndarray, 
     before, after, least, most, curve = headways
     for a, b, limit in ((before + 1, after + 1, most), (after + 1, before + 1, -least)):
         hinges.append((a, b, limit.clip(max=2 * MOST_SHIFT), UNLIMITED))
-        for minutes, bend in ((0, 0.5), (1, 1), (2, 1.5), (4, 2.5), (7, 4)):
+        for minutes, bend in BENDS:
             within = limit > minutes
             hinges.append((a[within], b[within], minutes, scale * bend * curve[within]))
     return hinges
@@ -87,22 +93,15 @@ class _Chains:
     """Buses of one type on a time-space network, whose places are a terminal and a size."""
 
     def __init__(self, problem: BlockingProblem, size: np.ndarray) -> None:
-        trips, usual = problem.trips, problem.vehicles[len(problem.vehicles) // 2]
-        self.day_cost = max(usual.cost_per_day, 1e-3)
-        self.departure, self.ready = trips.departure.to_numpy(), (trips.arrival + trips.layover).to_numpy()
-        pool = pd.DataFrame({name: problem.column(name, "") for name in ("operator", "interline_group")})
-        ends = pd.DataFrame({"to": trips["from"], "pool": pool.groupby(list(pool)).ngroup(), "next_size": size})
+        trips, tasks, usual = problem.trips, Tasks.of(problem), problem.rates[usual_type(problem.vehicles)]
+        self.day_cost = max(float(usual.bus()), LEAST_BUS_COST)
+        self.departure, self.ready = tasks.departure, tasks.ready
+        ends = pd.DataFrame({"to": trips["from"], "pool": tasks.pool, "next_size": size})
         self.place = ends.groupby(list(ends)).ngroup().to_numpy()
-        terminals = trips["to"].unique()
-        stay = pd.DataFrame({"from": terminals, "to": terminals, "seconds": 0, "km": 0.0})
-        roads = pd.concat([stay, problem.deadheads.sort_values("seconds", ascending=False)]).drop_duplicates(
-            ["from", "to"]
-        )
+        drives = tasks.deadheads.all_day()  # the trips are yet to move, so the slowest band has to hold
         arrivals = pd.DataFrame({"from": trips["to"], "pool": ends.pool, "size": size})
-        moves = (
-            arrivals.drop_duplicates().merge(roads[list(stay)]).merge(ends.assign(place=self.place).drop_duplicates())
-        )
-        moves["cost"] = moves.km * usual.cost_per_km + moves.seconds / 3600 * usual.cost_per_hour
+        moves = arrivals.drop_duplicates().merge(drives).merge(ends.assign(place=self.place).drop_duplicates())
+        moves["cost"] = usual.empty_drive(moves.seconds, moves.km)
         moves["cost"] += OTHER_SIZE * self.day_cost * (moves["size"] - moves.next_size).abs()
         moves = moves.sort_values("cost", kind="stable").groupby(list(arrivals)).head(NEIGHBOURS)
         self.moves = (

@@ -6,30 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engines.demand.estimate import reestimated
-from engines.demand.model import Demand, Sample
-from engines.line import Timetable
-from engines.planning.options import LineOptions
+from engines.demand.sample import CountEvidence, Demand
+from engines.model.line import Timetable
+from engines.planning.candidates import Candidate, LineCandidates
 from engines.timetable.prices import Prices
 from engines.timetable.problem import LineProblem
 from engines.timetable.replay import Figures, figures_of, replay
 
-FOLDS = 3
+FOLDS = 3  # groups of count days that are left out in turn; more would leave too few counts in each
 LEAST_COUNTS = 3  # of a line, on either side of a fold
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """A line's counts, and the width over which they are smoothed."""
-
-    sample: Sample
-    width: float
-
-    def riders(self, problem: LineProblem, counts: np.ndarray) -> Demand:
-        return reestimated(problem.demand, problem.line, self.sample.only(counts), self.width)
-
-
 @dataclass(frozen=True)
-class Flattery:
+class Overfit:
     """How much better a rebuilt timetable looks on the counts that it was fitted to than on others.
 
     `wait` is a share of the wait; the other two are points of the crowded share and of the load discrepancy.
@@ -39,7 +28,18 @@ class Flattery:
     crowding: float = 0.0
     misfit: float = 0.0
 
-    def removed(self, figures: Figures) -> Figures:
+    @classmethod
+    def pooled(cls, pairs: Sequence[tuple[Figures, Figures]]) -> "Overfit":
+        """From the lines' `seen_and_unseen`. One line's pair is mostly noise, so the network's are added up."""
+        seen, unseen = (sum(side, Figures()) for side in zip(*pairs, strict=True))
+        return cls(
+            max(unseen.waited / seen.waited - 1, 0) if seen.waited else 0,
+            max(unseen.crowded_share - seen.crowded_share, 0),
+            max(unseen.load_discrepancy - seen.load_discrepancy, 0),
+        )
+
+    def allowed_for(self, figures: Figures) -> Figures:
+        """A rebuilt timetable's figures, as they are expected on days that were not counted."""
         return replace(
             figures,
             waited=figures.waited * (1 + self.wait),
@@ -48,13 +48,15 @@ class Flattery:
         )
 
 
-def folds_of_days(evidence: Sequence[Evidence]) -> list[list[str]]:
+def folds_of_days(evidence: Sequence[CountEvidence]) -> list[list[str]]:
     """The count dates, in groups that are left out in turn. None if there is only one date."""
     days = sorted({day for each in evidence for day in each.sample.day.tolist()})
     return [days[n::FOLDS] for n in range(min(FOLDS, len(days)))] if len(days) > 1 else []
 
 
-def seen_and_unseen(line: LineOptions, evidence: Evidence, prices: Prices, fold: int) -> tuple[Figures, Figures]:
+def seen_and_unseen(
+    line: LineCandidates, chosen: Candidate, evidence: CountEvidence, prices: Prices, fold: int
+) -> tuple[Figures, Figures]:
     """A fold's riders on two timetables drawn at these prices: one from all the counts, and one from the others.
 
     Where a single day was counted, the fold is a share of its trips.
@@ -64,38 +66,31 @@ def seen_and_unseen(line: LineOptions, evidence: Evidence, prices: Prices, fold:
     out = (number if len(days) > 1 else np.arange(len(number))) % folds == fold % folds
     if min(out.sum(), (~out).sum()) < LEAST_COUNTS:
         return Figures(), Figures()
-    problem, prices, riders = line.problem, line.own(prices), evidence.riders(line.problem, out)
-    blind = LineOptions(replace(problem, demand=evidence.riders(problem, ~out)), line.goal)
-    return scored(line, line.best_at(prices, line.chosen), riders), scored(
-        line, blind.best_at(prices, line.chosen), riders
-    )
-
-
-def flattery_of(pairs: Sequence[tuple[Figures, Figures]]) -> Flattery:
-    """One line's pair is mostly noise, so the network's are pooled."""
-    seen, unseen = (sum(side, Figures()) for side in zip(*pairs, strict=True))
-    return Flattery(
-        max(unseen.waited / seen.waited - 1, 0) if seen.waited else 0,
-        max(unseen.crowded_share - seen.crowded_share, 0),
-        max(unseen.load_discrepancy - seen.load_discrepancy, 0),
-    )
+    problem, prices, riders = line.problem, line.own(prices), _demand_of(line.problem, evidence, out)
+    blind = LineCandidates.of(replace(problem, demand=_demand_of(problem, evidence, ~out)), line.goal)
+    seen, unseen = (_scored(line, each.best_at(prices, chosen), riders) for each in (line, blind))
+    return seen, unseen
 
 
 def left_out_figures(
-    line: LineOptions, evidence: Evidence, final: Timetable, flattery: Flattery, folds: Sequence[Sequence[str]]
+    line: LineCandidates, evidence: CountEvidence, final: Timetable, overfit: Overfit, folds: Sequence[Sequence[str]]
 ) -> list[tuple[Figures, Figures]]:
     """Today's figures and the final timetable's with the riders of each fold, less what having seen them is worth."""
     problem, results = line.problem, []
     for fold in folds:
         before = after = Figures()
         if (out := np.isin(evidence.sample.day, fold)).sum() >= LEAST_COUNTS:
-            riders = evidence.riders(problem, out)
-            before, after = scored(line, problem.today, riders), scored(line, final, riders)
-        results.append((before, after if problem.line.is_todays(final) else flattery.removed(after)))
+            riders = _demand_of(problem, evidence, out)
+            before, after = _scored(line, problem.today, riders), _scored(line, final, riders)
+        results.append((before, after if problem.line.is_todays(final) else overfit.allowed_for(after)))
     return results
 
 
-def scored(line: LineOptions, timetable: Timetable, riders: Demand) -> Figures:
+def _demand_of(problem: LineProblem, evidence: CountEvidence, counts: np.ndarray) -> Demand:
+    return reestimated(problem.demand, problem.line, evidence.sample.only(counts), evidence.width)
+
+
+def _scored(line: LineCandidates, timetable: Timetable, riders: Demand) -> Figures:
     """The riders are one outcome, so no spread is added to them."""
     played = replay(line.problem, timetable, riders)
     return figures_of(replace(played, deviation=0 * played.deviation), timetable.vehicle, line.goal.period_minutes)

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.planning.options import Option
+from engines.model.times import minute_of
+from engines.planning.candidates import Candidate
 from engines.timetable.coverage import deadlines, may_leave
 from engines.timetable.prices import Prices
-from engines.timetable.problem import LineProblem, minute_of
+from engines.timetable.problem import LineProblem
 
-MOST_SHIFT = 8
+MOST_SHIFT = 8  # minutes: enough to mend a near miss, and little beside a headway that riders remember
+NORMAL_PEAK = 0.3  # the normal density within a deviation of its mean, roughly
+LEAST_HEADWAY, LEAST_DEVIATION = 2, 2  # minutes and riders; smaller divisors would blow the curve up
 
 
 class Headways(NamedTuple):
@@ -35,9 +38,9 @@ class Leeway:
     headways: Headways
 
 
-def leeway_of(problem: LineProblem, option: Option, prices: Prices, may_shift: bool) -> Leeway:
+def leeway_of(problem: LineProblem, candidate: Candidate, prices: Prices, may_shift: bool) -> Leeway:
     """The timetable is taken to be at its best, so any change to a headway costs, either way."""
-    timetable, played, rules = option.timetable, option.played, problem.rules
+    timetable, played, rules = candidate.timetable, candidate.played, problem.rules
     passing = problem.line.passing(timetable)
     order = np.argsort(passing, axis=0, kind="stable")
     passes, points = np.take_along_axis(passing, order, axis=0), np.arange(passing.shape[1])
@@ -74,8 +77,13 @@ def leeway_of(problem: LineProblem, option: Option, prices: Prices, may_shift: b
     np.minimum.at(bounds[0], pair, -least)
     np.minimum.at(bounds[1], pair, most)
     headway = np.bincount(pair, minutes) / np.bincount(pair)
-    arriving = played.load[after] / headway.clip(min=2) / np.bincount(after)[after]
+    arriving = played.load[after] / headway.clip(min=LEAST_HEADWAY) / np.bincount(after)[after]
     # Crowding bends most where a load is near its vehicle's size.
-    crowding = (prices.crowding + 2 * prices.misfit) * arriving**2 * 0.3 / played.deviation[after].clip(min=2)
+    crowding = (
+        (prices.crowding + 2 * prices.misfit)
+        * arriving**2
+        * NORMAL_PEAK
+        / played.deviation[after].clip(min=LEAST_DEVIATION)
+    )
     curve = prices.wait * np.bincount(pair, boardings / minutes.clip(min=0.5)) + crowding
     return Leeway(limits[0], limits[1], Headways(before, after, -bounds[0], bounds[1], curve))

@@ -1,23 +1,17 @@
-"""Nobody is stranded: what a new timetable owes to the riders of today's.
-
-At every point, a gap longer than the policy headway must lie within a gap that there is today. That also keeps the
-first bus and the last. Nothing runs outside today's hours, or in a long break.
-"""
+"""Keeps a line's new departures to the headways that its riders are owed (see `engines.model.headways`)."""
 
 import numpy as np
 
-from engines.line import FAR, LONG_BREAK, Line, Timetable
-from engines.timetable.problem import LineProblem, minute_of
+from engines.model.headways import LONG_BREAK, next_bus_due, out_of_service
+from engines.model.line import Timetable
+from engines.timetable.problem import LineProblem
 
 NEAR = 900  # a pattern may run this long before its first trip of a stretch, and after its last
 
 
 def deadlines(problem: LineProblem, times: np.ndarray, points: np.ndarray) -> np.ndarray:
     """After a bus at `times[:, n]` at `points[n]`, by when the next must come; infinity if none has to."""
-    todays_next = _around(problem.line, times, points)[1]
-    policy = problem.rules.max_headway
-    end = times + policy[minute_of(times)]
-    return np.maximum(np.minimum(end, times + policy[minute_of(end)]), todays_next)
+    return next_bus_due(problem.line.todays_service, problem.rules.headway_to_draw, times, points)
 
 
 def left_waiting(problem: LineProblem, timetable: Timetable) -> np.ndarray:
@@ -36,8 +30,7 @@ def may_leave(problem: LineProblem, source: np.ndarray, departure: np.ndarray) -
     """Whether copies of these trips may leave at these times. Today's own departures always may."""
     line = problem.line
     times = departure[:, None] + line.offsets[source]
-    before, after = _around(line, times, np.arange(times.shape[1]))
-    in_service = (np.isnan(times) | (before == times) | (after <= before + LONG_BREAK)).all(axis=1)
+    in_service = ~out_of_service(line.todays_service, times, np.arange(times.shape[1])).any(axis=1)
     # Running times are known only around the times at which the pattern runs.
     known = np.abs(departure - line.departure[source]) <= NEAR
     for pattern in np.unique(line.pattern[source]):
@@ -45,11 +38,3 @@ def may_leave(problem: LineProblem, source: np.ndarray, departure: np.ndarray) -
         gap = np.diff(own)[np.searchsorted(own, departure) - 1]
         known |= (line.pattern[source] == pattern) & (gap <= LONG_BREAK)
     return (departure == line.departure[source]) | (in_service & known & problem.demand.counted[source])
-
-
-def _around(line: Line, times: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Today's last bus at or before each time, and its first after it; infinite where there is none."""
-    todays, keys = line.todays_timeline
-    wanted = np.fmin(times, FAR - 1).clip(min=-FAR) + 4 * FAR * points
-    after = np.searchsorted(keys, wanted.T, "right").T
-    return todays[after - 1], todays[after]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engines.line import LONG_BREAK
+from engines.model.headways import LONG_BREAK
 
 
 def expected_wait(headways: ArrayLike) -> float:

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engines.line import Timetable
+from engines.model.line import Timetable
+from engines.model.times import minute_of
 from engines.timetable.coverage import deadlines, may_leave
 from engines.timetable.prices import Prices, anchors, first_point, priced, rider_costs, risk_margin, trip_costs
-from engines.timetable.problem import LineProblem, minute_of
+from engines.timetable.problem import LineProblem
 from engines.timetable.replay import load_deviation, replay, segment_loads
 from engines.timetable.shortest_path import Neighbours, Slots, cheapest_steps
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from engines.demand.curve import LoadCurve
 from engines.demand.profile import LoadProfile
-from engines.line import Timetable
+from engines.model.line import Timetable
+from engines.model.times import minute_of
 from engines.timetable.combined import Departures, Sizes, all_combinations, pareto_frontier
 from engines.timetable.principles import Period, even_headways, even_loads, to_the_minute
-from engines.timetable.problem import LineProblem, minute_of
+from engines.timetable.problem import LineProblem
 from engines.timetable.real_trips import real_trips, stretches
 
 Heuristic = Literal["even_headway", "even_load", "combined"]

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from engines.line import LONG_BREAK, Timetable
-from engines.timetable.problem import LineProblem, minute_of
+from engines.model.headways import LONG_BREAK
+from engines.model.line import Timetable
+from engines.model.times import minute_of
+from engines.timetable.problem import LineProblem
 from engines.timetable.replay import Replay, replay
 
 BREACH = 1e6  # for breaking a scheduler's rule: done only where pinned trips or the first and last bus force it
@@ -48,8 +50,7 @@ class Prices:
 def trip_costs(problem: LineProblem, source: np.ndarray, departure: np.ndarray, buses: BusValues | None) -> np.ndarray:
     """[departure, vehicle]: the cost of driving the trip and, with `buses`, of taking a bus away from other work."""
     line = problem.line
-    per_day, per_km, per_hour = np.array([(v.cost_per_day, v.cost_per_km, v.cost_per_hour) for v in problem.vehicles]).T
-    driving = np.outer(line.km[source], per_km) + np.outer(line.running[source] / 3600, per_hour)
+    driving = problem.rates.trip(line.running[source, None], line.km[source, None])
     if buses is None:
         return driving
     ready = departure + line.running[source] + line.layover[source]
@@ -57,7 +58,7 @@ def trip_costs(problem: LineProblem, source: np.ndarray, departure: np.ndarray, 
     used = buses.at(ends[0], departure) - buses.at(ends[1], ready)
     # A dearer bus costs more for the time that it is held, but no more for where it is left.
     held = sum(buses.at(end, departure) - buses.at(end, ready) for end in ends) / 2
-    return driving + used[:, None] + np.outer(held, per_day / max(buses.cost_per_day, 1e-9) - 1)
+    return driving + used[:, None] + np.outer(held, problem.rates.bus() / max(buses.cost_per_day, 1e-9) - 1)
 
 
 def risk_margin(problem: LineProblem) -> float:

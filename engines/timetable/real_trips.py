@@ -6,9 +6,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from engines.demand.profile import LoadProfile
-from engines.line import Timetable
+from engines.model.line import Timetable
+from engines.model.times import minute_of
 from engines.timetable.coverage import left_waiting, may_leave
-from engines.timetable.problem import LineProblem, minute_of
+from engines.timetable.problem import LineProblem
 
 
 def held_trips(problem: LineProblem, profile: LoadProfile) -> np.ndarray:

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from engines.demand.model import Demand
-from engines.line import GATHERING, LONG_BREAK, Timetable, unsorted
+from engines.demand.sample import Demand
+from engines.model.headways import GATHERING, LONG_BREAK
+from engines.model.line import Timetable, unsorted
+from engines.model.times import minute_of
 from engines.timetable.criteria import headway_deviation
-from engines.timetable.problem import LineProblem, minute_of
+from engines.timetable.problem import LineProblem
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from engines.line import GATHERING, LONG_BREAK
+from engines.model.headways import GATHERING, LONG_BREAK
 from engines.timetable.prices import BREACH, CLOCK_FACE
 from engines.timetable.replay import normal_loss
 

@@ -1,5 +1,7 @@
 """The account of every counted trip, and what the run says about it."""
 
+from typing import TypedDict
+
 import numpy as np
 import pandas as pd
 
@@ -62,16 +64,37 @@ _CORRECTED = {
     "stops_filled": "stops with no row given the load before them",
     "rows_moved": "rows at a stop off the trip moved to the stop before",
 }
-_TEXT = ["file", "service_date", "trip", "route", "direction", "start", "vehicle", "trip_id", "route_id", "matched_by"]
-COLUMNS = {
-    "count_id": np.int64,
-    "file": "str",
-    "row": np.int64,
-    **dict.fromkeys(_TEXT, "str"),
-    "used": bool,
-    "reason": "str",
-    **dict.fromkeys(CORRECTIONS, float),
-}
+
+
+class LedgerRow(TypedDict):
+    """One counted trip."""
+
+    count_id: int
+    file: str
+    row: int
+    service_date: str
+    # As the file gives them.
+    trip: str
+    route: str
+    direction: str
+    start: str
+    vehicle: str
+    # As matched.
+    trip_id: str  # "" if it was not
+    route_id: str
+    matched_by: str  # trip_id, start or times
+    used: bool
+    reason: str  # why not
+    # How much of each of the `CORRECTIONS` it had.
+    riders_balanced: float
+    riders_carried_in: float
+    loads_raised: float
+    loads_rebuilt: float
+    stops_filled: float
+    rows_moved: float
+
+
+COLUMNS = {name: "str" if kind is str else kind for name, kind in LedgerRow.__annotations__.items()}
 _GOOD_MATCH = 0.8
 _ROUTES_LISTED = 12
 

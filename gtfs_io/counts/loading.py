@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from gtfs_io.counts.capacities import trip_capacities
 from gtfs_io.counts.cleaning import clean_profiles, clean_whole_trips
 from gtfs_io.counts.counted import gather
 from gtfs_io.counts.days import ServiceDays
+from gtfs_io.counts.ledger import LedgerRow
 from gtfs_io.counts.matching import match
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.profiles import place
@@ -24,33 +26,41 @@ from gtfs_io.feed.files import Feed
 from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Finding, InputError
 
-_LOADS = {
-    "count_id": np.int64,
-    "service_date": "str",
-    "trip_id": "str",
-    "position": np.int64,
-    "load": float,
-    "ons": float,
-}
+_LOADS = {"count_id": int, "service_date": "str", "trip_id": "str", "position": int, "load": float, "ons": float}
+
+
+class LoadRow(TypedDict):
+    """A used count on one segment. Segments at an end that was not counted have no row.
+
+    A count of only the trip's highest load is one row with position -1, and `ons` the trip's boardings.
+    """
+
+    count_id: int
+    service_date: str  # YYYYMMDD; "" if undated
+    trip_id: str
+    position: int  # of the stop that the bus leaves
+    load: float | None  # on leaving it
+    ons: float | None
+
+
+class CapacityRow(TypedDict):
+    """A trip whose vehicle today is known."""
+
+    trip_id: str
+    seats: float | None
+    standing: float | None
 
 
 @dataclass(frozen=True, eq=False)
 class Counts:
     """Counts matched to a schedule and cleaned. A `count_id` is one bus on one trip on one date.
 
-    loads: one row for each used counted trip and segment: `count_id`, `service_date` (YYYYMMDD; "" if undated),
-        `trip_id`, `position` (of the stop that the bus leaves), `load` (on leaving it), `ons` (NaN if unknown).
-        Segments at an end that was not counted have no row. A count of only the trip's highest load is one row with
-        position -1, and `ons` the trip's boardings.
-    ledger: one row for each counted trip in the date window: `count_id`; `file` and `row`; `service_date`; `trip`,
-        `route`, `direction`, `start` and `vehicle` as the file gives them; `trip_id` ("" if unmatched), `route_id`,
-        `matched_by` (trip_id, start or times); `used`; the `reason` if not; and how much of each correction it had.
-    capacities: `trip_id`, `seats` and `standing` (NaN if unknown), for trips whose vehicle today is known.
+    The `ledger` has a row for each counted trip in the date window, whether or not it is used.
     """
 
-    loads: pd.DataFrame
-    ledger: pd.DataFrame
-    capacities: pd.DataFrame
+    loads: Annotated[pd.DataFrame, LoadRow]
+    ledger: Annotated[pd.DataFrame, LedgerRow]
+    capacities: Annotated[pd.DataFrame, CapacityRow]
     findings: tuple[Finding, ...] = ()
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from gtfs_io.feed.points import calls_for_riders
 from gtfs_io.feed.schedule import Schedule
 
 FARTHEST_MOVE = 20 * 60  # a trip that leaves further than this from any old one is a new trip
@@ -50,6 +51,42 @@ def day_changes(old: Schedule, new: Schedule, since: str = "") -> Iterator[DayCh
         yield DayChange(
             list(dates.index), ran.assign(same=ran.mark.isin(runs.mark)), runs.assign(same=runs.mark.isin(ran.mark))
         )
+
+
+@dataclass(frozen=True, eq=False)
+class RouteChange:
+    """A route whose calls differ on `date` and others like it. `old` and `new` have `stop`, a position in `stop_ids`,
+    and `time`. A stop that both directions serve is there twice.
+    """
+
+    date: str
+    kind: str
+    route_id: str
+    stop_ids: pd.Index
+    old: pd.DataFrame
+    new: pd.DataFrame
+
+
+def route_changes(old: Schedule, new: Schedule) -> Iterator[RouteChange]:
+    """For each different day on which the old schedule runs, each of its routes that riders would see changed."""
+
+    def marked(schedule: Schedule) -> pd.DataFrame:
+        calls = calls_for_riders(schedule)
+        return calls.assign(mark=_hash(calls[["direction_id", "stop_id", "time"]]))
+
+    before, after = marked(old), marked(new)
+    days = pd.DataFrame({"old": old.dates, "new": new.dates}).dropna(subset="old").drop_duplicates()
+    for date, was, now in days.itertuples():
+        ran = before[before.service_id.isin(old.day_types.services[was])]
+        runs = after[after.service_id.isin(new.day_types.services.get(now, []))]
+        marks = ran.groupby("route_id").mark.sum()
+        changed = marks.index[marks != runs.groupby("route_id").mark.sum().reindex(marks.index, fill_value=0)]
+        both = pd.concat(calls[calls.route_id.isin(changed)].assign(is_new=calls is runs) for calls in (ran, runs))
+        for route, calls in both.groupby("route_id"):
+            stop = calls.groupby(["direction_id", "stop_id"]).ngroup().to_numpy()
+            stop_ids = pd.Index(calls.stop_id.groupby(stop).first())
+            times, is_new = calls[["time"]].assign(stop=stop), calls.is_new.to_numpy()
+            yield RouteChange(date, old.day_types.kind[was], str(route), stop_ids, times[~is_new], times[is_new])
 
 
 def _marked(schedule: Schedule) -> pd.DataFrame:

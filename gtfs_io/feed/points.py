@@ -26,6 +26,12 @@ def pattern_points(schedule: Schedule) -> pd.DataFrame:
     return points.assign(visit=points.groupby(["pattern", "stop_id", "next_stop_id"]).cumcount()).reset_index(drop=True)
 
 
+def calls_for_riders(schedule: Schedule) -> pd.DataFrame:
+    """Each call's `stop_id` and `time`, with its trip's id, route, `direction_id`, service and departure."""
+    calls = schedule.calls[["trip_id", "stop_id"]].assign(time=schedule.times_for_riders())
+    return calls.merge(schedule.trips[["trip_id", "route_id", "direction_id", "service_id", "departure"]], on="trip_id")
+
+
 def passing_times(schedule: Schedule) -> pd.DataFrame:
     """Every trip at every point: the columns of `pattern_points`, with `trip_id`, `service_id` and `time`."""
     first_row = pd.Series(np.flatnonzero(schedule.calls.position == 0))

@@ -1,7 +1,8 @@
 """The part of a feed that is planned: timed bus trips, their stop patterns and their day types."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Annotated, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -24,34 +25,85 @@ FREQUENCIES_EXPANDED = Code(
 BUS_ROUTE_TYPES = (3, *range(700, 717))
 
 
+class ScheduledTrip(TypedDict):
+    """One departure: frequencies are expanded."""
+
+    trip_id: str
+    feed_trip_id: str  # its row in trips.txt
+    route_id: str
+    direction_id: str  # as written
+    direction: str  # derived where that is blank
+    service_id: str
+    block_id: str
+    pattern: int  # a number for each route, direction and list of stops
+    first_stop: str
+    last_stop: str
+    departure: int
+    arrival: int
+    km: float  # straight from stop to stop
+
+
+class CallRow(TypedDict):
+    """A trip at a stop. A trip's calls are together, and in order."""
+
+    trip_id: str
+    position: int  # from 0
+    stop_sequence: int
+    stop_id: str
+    arrival: int
+    departure: int
+    timed: bool  # false where the time is interpolated
+    km: float  # from the first stop
+
+
+class StopRow(TypedDict):
+    stop_id: str  # the index
+    name: str
+    lat: float | None
+    lon: float | None
+    station: str
+
+
+class RouteRow(TypedDict):
+    route_id: str  # the index
+    name: str
+    long_name: str
+    route_type: float | None
+    agency_id: str
+
+
+class DayTypeRow(TypedDict):
+    day_type: str  # the index
+    services: list[str]
+    kind: str  # weekday, saturday or sunday
+    dates: int
+    first_date: str
+    trips: int
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """Today's service. Times are whole seconds of the service day.
 
-    trips: one row for each departure, frequencies expanded: `trip_id`, `feed_trip_id` (its row in trips.txt),
-        `route_id`, `direction_id` (as written), `direction` (derived where that is blank), `service_id`, `block_id`,
-        `pattern` (a number for each route, direction and list of stops), `first_stop`, `last_stop`, `departure`,
-        `arrival`, `km` (straight from stop to stop).
-    calls: each trip's stops, together and in order: `trip_id`, `position` (from 0), `stop_sequence`, `stop_id`,
-        `arrival`, `departure`, `timed` (false where the time is interpolated), `km` (from the first stop).
-    stops: by `stop_id`: `name`, `lat`, `lon`, `station`.
-    routes: by `route_id`: `name`, `long_name`, `route_type`, `agency_id`.
-    dates: each date's day type, by date (YYYYMMDD).
-    day_types: by name, busiest first: `services`, `kind` (weekday, saturday, sunday), `dates`, `first_date`, `trips`.
+    `dates` has each date's day type, by date (YYYYMMDD). `day_types` are in order, busiest first.
     """
 
-    trips: pd.DataFrame
-    calls: pd.DataFrame
-    stops: pd.DataFrame
-    routes: pd.DataFrame
-    dates: pd.Series
-    day_types: pd.DataFrame
+    trips: Annotated[pd.DataFrame, ScheduledTrip]
+    calls: Annotated[pd.DataFrame, CallRow]
+    stops: Annotated[pd.DataFrame, StopRow]
+    routes: Annotated[pd.DataFrame, RouteRow]
+    dates: Annotated[pd.Series, str]
+    day_types: Annotated[pd.DataFrame, DayTypeRow]
     timezone: str
     findings: tuple[Finding, ...] = ()
 
     def on(self, day_type: str) -> pd.DataFrame:
         """The trips of one day type."""
         return self.trips[self.trips.service_id.isin(self.day_types.services[day_type])]
+
+    def between(self, first: str, last: str = "99991231") -> "Schedule":
+        """With only the dates from `first` to `last` (YYYYMMDD)."""
+        return replace(self, dates=self.dates[(self.dates.index >= first) & (self.dates.index <= last)])
 
     def times_for_riders(self) -> np.ndarray:
         """For each call, when the bus leaves; at a trip's last stop, when it arrives."""

@@ -1,4 +1,6 @@
-"""Terminals, deadheads and layovers. GTFS has none of them, so they come from the map and from today's blocks."""
+"""Terminals and deadheads. GTFS has neither, so they come from the map and from today's blocks."""
+
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,11 @@ from gtfs_io.geo import straight_km
 
 WIDEST_TERMINAL_KM = 0.6  # stops a hop apart along a street must not chain into one terminal
 BELIEVABLE_KMH = 70  # in a straight line
-LAYOVER_SHARE, LEAST_LAYOVER = 0.1, 300
+
+
+class TerminalStop(TypedDict):
+    stop_id: str
+    terminal: str
 
 
 def cluster_terminals(schedule: Schedule, within_km: float) -> pd.DataFrame:
@@ -77,18 +83,6 @@ def estimate_deadheads(
     seconds = np.maximum(np.fmin(seconds, driven // 60 * 60), np.ceil(least.clip(min=0) / 60) * 60)
     table = pd.DataFrame({"seconds": seconds.astype("int64"), "km": km.round(2)}, pairs).reset_index()
     return table[table["from"] != table["to"]].reset_index(drop=True)
-
-
-def todays_layovers(links: pd.DataFrame, drive: pd.Series) -> pd.Series:
-    """By trip, the least time that today's blocks leave after it. `drive` is the deadhead's seconds by (from, to)."""
-    seconds = drive.reindex(pd.MultiIndex.from_frame(links[["from", "to"]]), fill_value=0).to_numpy()
-    return (links.gap - seconds).clip(lower=0).groupby(links.trip_id).min()
-
-
-def default_layovers(running: pd.Series, today: pd.Series) -> pd.Series:
-    """Seconds after each trip: a tenth of its running time and at least five minutes, but no more than it has today."""
-    asked = np.maximum(running * LAYOVER_SHARE // 60 * 60, LEAST_LAYOVER)
-    return np.fmin(asked, today.reindex(running.index).astype(float))
 
 
 def _apart(stops: pd.DataFrame) -> np.ndarray:

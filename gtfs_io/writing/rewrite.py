@@ -3,6 +3,7 @@
 import hashlib
 import re
 from dataclasses import dataclass
+from typing import Annotated, TypedDict
 
 import pandas as pd
 
@@ -16,20 +17,34 @@ from gtfs_io.writing.services import Services
 from gtfs_io.writing.stop_times import rewrite_stop_times
 
 
+class WrittenTrip(TypedDict):
+    """A trip of the plan on one day type."""
+
+    day_type: str
+    source_trip_id: str  # today's trip that it is, or copies
+    status: str  # kept, moved or new
+    departure: int
+    block: int
+    # The ids under which it is published, and that of the source's row in trips.txt.
+    trip_id: str
+    service_id: str
+    block_id: str
+    feed_trip_id: str
+
+
 @dataclass(frozen=True, eq=False)
 class NewFeed:
     """The rewritten feed, and the `planned` trips with their published `trip_id`, `service_id` and `block_id`."""
 
     feed: Feed
-    planned: pd.DataFrame
+    planned: Annotated[pd.DataFrame, WrittenTrip]
     findings: tuple[Finding, ...] = ()
 
 
 def rewrite_feed(feed: Feed, schedule: Schedule, planned: pd.DataFrame, since: str = "") -> NewFeed:
     """Replace the schedule's trips, from the date `since` on, with the plan's.
 
-    `planned` has one row for each trip on each day type: `day_type`, `source_trip_id` (today's trip that it is or
-    copies), `status` (kept, moved or new), `departure` and `block` (a number). Other columns are passed through.
+    `planned` has the columns of `WrittenTrip` but for the ids. Its rows keep their order.
     """
     planned = planned.assign(block_id=planned.block.map(name_blocks(feed, schedule, planned)))
     services = Services(feed, schedule)

@@ -11,29 +11,31 @@ import dagster as dg
 
 from gtfs_io.feed.files import read_feed
 from gtfs_io.findings import InputError
+from pipeline.assets.run import time_zone_of
 from pipeline.errors import FORESEEN, RunFailed, explain
-from pipeline.inputs import digest, gather_inputs, stamp_of
-from pipeline.orchestration.job import JOB
-from pipeline.orchestration.sessions import UNATTENDED_TAG
+from pipeline.hashing import digest
+from pipeline.orchestration.naming import Names
+from pipeline.orchestration.resources import UNATTENDED_TAG
 from pipeline.places.urls import is_url, is_web
+from pipeline.releases.inputs import gather_inputs, stamp_of
 from pipeline.releases.locking import work_folder
-from pipeline.releases.shelf import Shelf
-from pipeline.session import time_zone_of
+from pipeline.releases.output_folder import OutputFolder
 from pipeline.settings import Settings
-from pipeline.settings.load import load_settings, required
+from pipeline.settings.load import load_settings
 
 
 @dataclass(frozen=True)
 class Agency:
     """`partition` is None where the deployment has one settings file."""
 
+    names: Names
     file: Path | None
     partition: str | None = None
 
     def name(self, stem: str) -> str:
         plain = re.sub(r"[^A-Za-z0-9_]", "_", self.partition or "")
         unique = "" if plain == (self.partition or "") else digest(self.partition)[:4]
-        return "_".join(filter(None, [stem, plain, unique]))
+        return self.names.of("_".join(filter(None, [stem, plain, unique])))
 
     def settings(self) -> Settings:
         """A wrong file must not stop Dagster from loading. Its runs will say what is wrong with it."""
@@ -53,7 +55,7 @@ def schedule_of(agency: Agency) -> dg.ScheduleDefinition | None:
     return dg.ScheduleDefinition(
         name=agency.name("on_schedule"),
         description="Regenerates the feed at the times set by schedule under [unattended], if any input has changed.",
-        job_name=JOB,
+        job_name=agency.names.job,
         cron_schedule=settings.unattended.schedule,
         execution_timezone=_time_zone(settings),
         execution_fn=lambda _: agency.request(),
@@ -68,7 +70,7 @@ def sensor_of(agency: Agency) -> dg.SensorDefinition:
     return dg.SensorDefinition(
         name=agency.name("on_new_inputs"),
         description="Regenerates the feed when it, the counts or the settings have changed and finished arriving.",
-        job_name=JOB,
+        job_name=agency.names.job,
         evaluation_fn=lambda context: _tick(agency, context),
         minimum_interval_seconds=max(1, round(interval)),
         default_status=dg.DefaultSensorStatus.RUNNING if agency.file else dg.DefaultSensorStatus.STOPPED,
@@ -81,7 +83,7 @@ def _tick(agency: Agency, context: dg.SensorEvaluationContext) -> dg.RunRequest 
     if not settings.unattended.watch:
         return dg.SkipReason("watch is false under [unattended].")
     try:
-        stamp = stamp_of(load_settings(agency.file), work_folder(settings))
+        stamp = stamp_of(load_settings(agency.file), work_folder(settings.destination))
     except InputError as error:
         stamp = digest(explain(error))  # one run, which fails and says why
     except (RunFailed, OSError) as error:
@@ -104,9 +106,12 @@ def _tick(agency: Agency, context: dg.SensorEvaluationContext) -> dg.RunRequest 
 def _is_published(settings: Settings) -> bool:
     """Remote inputs are left for a run to fetch and compare."""
     with suppress(*FORESEEN):
-        if not any(map(is_url, (required(settings, "gtfs"), *settings.apc))):
-            current = Shelf(required(settings, "out")).current()
-            return bool(current and current.fingerprint == gather_inputs(settings, work_folder(settings)).fingerprint)
+        if not any(map(is_url, (settings.required("gtfs"), *settings.apc))):
+            current = OutputFolder(settings.required("out")).current()
+            return bool(
+                current
+                and current.fingerprint == gather_inputs(settings, work_folder(settings.destination)).fingerprint
+            )
     return False
 
 
@@ -115,7 +120,7 @@ def _time_zone(settings: Settings) -> str:
     if settings.unattended.time_zone:
         return settings.unattended.time_zone
     with suppress(*FORESEEN):
-        if settings.out and not is_url(settings.out) and (current := Shelf(settings.out).current()):
+        if settings.out and not is_url(settings.out) and (current := OutputFolder(settings.out).current()):
             return current.time_zone
         if settings.gtfs and not is_url(settings.gtfs):
             return time_zone_of(read_feed(settings.gtfs))

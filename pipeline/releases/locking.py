@@ -10,13 +10,12 @@ import filelock
 
 from gtfs_io.findings import Code, InputError
 from pipeline.errors import RunFailed
-from pipeline.inputs import digest
+from pipeline.hashing import digest
 from pipeline.places.folders import LocalFolder
 from pipeline.places.urls import is_url
 from pipeline.progress import log
 from pipeline.releases.publishing import Publisher
-from pipeline.settings import Settings
-from pipeline.settings.load import required
+from pipeline.settings.publishing import Destination
 
 OUT_UNWRITABLE = Code(
     "out_unwritable", "error", "The output folder, or its work folder, cannot be made or written to.",
@@ -27,9 +26,9 @@ LONGEST_WAIT_SECONDS = 3 * 3600
 _LOCK = "evenload.lock"
 
 
-def work_folder(settings: Settings) -> Path:
+def work_folder(destination: Destination) -> Path:
     """A folder named in the settings may serve several agencies, so each has its own inside it."""
-    out, named = required(settings, "out"), settings.publishing.work
+    out, named = destination.out, destination.terms.work
     if not named and not is_url(out):
         return Path(out, "work")
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "evenload")
@@ -37,9 +36,9 @@ def work_folder(settings: Settings) -> Path:
 
 
 @contextmanager
-def locked(settings: Settings) -> Iterator[Publisher]:
+def locked(destination: Destination) -> Iterator[Publisher]:
     """The output folder, tidied. The system frees the lock of a process that dies."""
-    publisher, work = Publisher(required(settings, "out"), settings), work_folder(settings)
+    publisher, work = Publisher(destination), work_folder(destination)
     lock = filelock.FileLock(work / _LOCK, thread_local=False)
     with writing_to(work):
         _claim(work)

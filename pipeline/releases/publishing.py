@@ -11,23 +11,26 @@ from contextlib import suppress
 from typing import Literal
 
 from pipeline.errors import RunFailed
-from pipeline.inputs import sha256
+from pipeline.hashing import sha256
 from pipeline.progress import log
+from pipeline.releases.output_folder import FEED, FEEDS, KINDS, LATEST, LOG, PENDING, Kind, OutputFolder
 from pipeline.releases.records import RECORD, Log, Publication, Record
-from pipeline.releases.shelf import FEED, FEEDS, KINDS, LATEST, LOG, PENDING, Kind, Shelf
-from pipeline.settings import Settings
-from pipeline.webhook import notify
+from pipeline.releases.webhook import notify
+from pipeline.settings.publishing import Destination
 
 DRAFTS_KEPT = 5
 LATE_COUNTS = dt.timedelta(days=60)  # how long after the window counts may still need the feed of their date
 
 
-class Publisher(Shelf):
+class Publisher(OutputFolder):
     """Only for the holder of the folder's lock."""
 
-    def __init__(self, out: str, settings: Settings) -> None:
-        super().__init__(out)
-        self.settings = settings
+    def __init__(self, destination: Destination) -> None:
+        super().__init__(destination.out)
+        self.destination = destination
+
+    def tell(self, event: str, text: str, release: str) -> None:
+        notify(self.destination.terms.webhook, self.destination.out, event, text, release)
 
     def hold(self, record: Record, files: Mapping[str, bytes], source: bytes) -> None:
         """Keep a draft. `source` is the agency's feed."""
@@ -103,7 +106,7 @@ class Publisher(Shelf):
     def _finish(self, pending: Publication) -> None:
         """The feed is out, so nothing here may fail the run."""
         done = "is published" if pending.action == "release" else "is published again"
-        notify(self.settings, pending.action, f"release {pending.release} {done}.", pending.release)
+        self.tell(pending.action, f"release {pending.release} {done}.", pending.release)
         try:
             if pending.action == "release":
                 self._remove("drafts", pending.release)
@@ -116,11 +119,11 @@ class Publisher(Shelf):
         publications = self.publications()
         last_used = {publication.release: n for n, publication in enumerate(publications)}
         releases = sorted(self.ids("releases"), key=lambda release: (last_used.get(release, -1), release))
-        keep = self.settings.publishing.keep_releases
+        keep = self.destination.terms.keep_releases
         for release in releases[:-keep]:
             self._remove("releases", release)
 
-        oldest = pending.date - dt.timedelta(days=self.settings.unattended.window_days) - LATE_COUNTS
+        oldest = pending.date - dt.timedelta(days=self.destination.window_days) - LATE_COUNTS
         ends = [publication.date for publication in publications[1:]] + [dt.date.max]
         needed = {draft.source for draft in self.records("drafts")}
         for publication, end in zip(publications, ends, strict=True):

@@ -7,19 +7,16 @@ import pandas as pd
 from gtfs_io.feed.files import Feed
 from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.findings import InputError
-from pipeline.loop.baseline import release_table
+from pipeline.releases.output_folder import FEED, KINDS, RELEASE_UNKNOWN, Kind, OutputFolder
 from pipeline.releases.records import Record
-from pipeline.releases.shelf import FEED, KINDS, RELEASE_UNKNOWN, Kind, Shelf
-from pipeline.releases.wording import Plan, describe_changes
-from pipeline.settings import Settings
-from pipeline.settings.load import required
+from pipeline.releases.wording import ScheduleAndVehicles, describe_changes
 
 
-def listing(settings: Settings) -> list[str]:
-    shelf = Shelf(required(settings, "out"))
-    rows, latest = [("Id", "Started by", "Takes effect", "Trips", "Buses", "State")], shelf.latest()
-    for kind, record in shelf.every(*KINDS):
-        after = json.loads(shelf.folder.read(f"{kind}/{record.id}/summary.json") or "{}").get("after", {})
+def listing(out: str) -> list[str]:
+    output = OutputFolder(out)
+    rows, latest = [("Id", "Started by", "Takes effect", "Trips", "Buses", "State")], output.latest()
+    for kind, record in output.every(*KINDS):
+        after = json.loads(output.folder.read(f"{kind}/{record.id}/summary.json") or "{}").get("after", {})
         if kind == "releases":
             state = "published" if record.id == latest else "earlier release"
         else:
@@ -30,15 +27,15 @@ def listing(settings: Settings) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def difference(settings: Settings, first: str | None, second: str | None) -> list[str]:
-    shelf = Shelf(required(settings, "out"))
-    kind, record = shelf.find(name, *KINDS) if (name := second or first) else shelf.newest(*KINDS)
+def difference(out: str, first: str | None, second: str | None) -> list[str]:
+    output = OutputFolder(out)
+    kind, record = output.find(name, *KINDS) if (name := second or first) else output.newest(*KINDS)
     if first and second:
-        earlier_kind, earlier = shelf.find(first, *KINDS)
-        label, before = earlier.id, _plan(shelf, earlier_kind, earlier)
-    elif record.parent and (parent := shelf.record("releases", record.parent)):
-        label, before = parent.id, _plan(shelf, "releases", parent)
-    elif source := shelf.old_feed(record.source):
+        earlier_kind, earlier = output.find(first, *KINDS)
+        label, before = earlier.id, _plan(output, earlier_kind, earlier)
+    elif record.parent and (parent := output.record("releases", record.parent)):
+        label, before = parent.id, _plan(output, "releases", parent)
+    elif source := output.old_feed(record.source):
         schedule = read_schedule(Feed.unzipped(source), record.settings["route_types"])
         label, before = "the agency's own feed", (schedule, pd.Series([], dtype="str"))
     else:
@@ -46,9 +43,9 @@ def difference(settings: Settings, first: str | None, second: str | None) -> lis
         raise InputError(RELEASE_UNKNOWN.found(message, cure="Name two releases; `evenload releases` lists them."))
     # An unattended run drops dates that have passed, which is no change to anyone.
     since = f"{record.made_on:%Y%m%d}" if record.unattended else ""
-    return [f"From {label} to {record.id}", "", *describe_changes(before, _plan(shelf, kind, record), since)]
+    return [f"From {label} to {record.id}", "", *describe_changes(before, _plan(output, kind, record), since)]
 
 
-def _plan(shelf: Shelf, kind: Kind, record: Record) -> Plan:
-    schedule = read_schedule(Feed.unzipped(shelf.file(kind, record, FEED)), record.settings["route_types"])
-    return schedule, release_table(shelf.file(kind, record, "trips.csv")).set_index("trip_id").assigned_vehicle
+def _plan(output: OutputFolder, kind: Kind, record: Record) -> ScheduleAndVehicles:
+    schedule = read_schedule(Feed.unzipped(output.file(kind, record, FEED)), record.settings["route_types"])
+    return schedule, output.table(kind, record, "trips.csv").set_index("trip_id").assigned_vehicle

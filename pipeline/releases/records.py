@@ -38,7 +38,7 @@ class LineStandard(BaseModel, frozen=True):
 class Record(Stored, frozen=True):
     """`parent` was published when this was made. `source` is the hash of the agency's feed; `files`, of this release's.
 
-    `inputs`, `rules` and `fingerprint` are as in `pipeline.inputs.Inputs`.
+    `inputs`, `rules` and `fingerprint` are as in `pipeline.releases.inputs.Inputs`.
     """
 
     id: str

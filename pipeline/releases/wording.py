@@ -11,10 +11,10 @@ from gtfs_io.feed.schedule import Schedule
 from gtfs_io.times import clock
 
 # A schedule, and the vehicle type of each of its trips where that is known.
-Plan = tuple[Schedule, pd.Series]
+ScheduleAndVehicles = tuple[Schedule, pd.Series]
 
 
-def describe_changes(before: Plan, after: Plan, since: str = "") -> list[str]:
+def describe_changes(before: ScheduleAndVehicles, after: ScheduleAndVehicles, since: str = "") -> list[str]:
     names = after[0].routes.name.combine_first(before[0].routes.name)
     lines = []
     for day in day_changes(before[0], after[0], since):

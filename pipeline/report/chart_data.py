@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from engines.blocking.problem import BlockingProblem
-from engines.deficit.day import Day
-from engines.deficit.explain import least_fleet, lower_bounds, terminal_functions
+from engines.blocking.deficit.day import DeficitDay
+from engines.blocking.deficit.explain import least_fleet, lower_bounds, terminal_functions
+from engines.model.blocks import BlockingProblem
 from pipeline.report.content import LineContent
 from pipeline.report.tables import LINE, Tables
 
@@ -193,13 +193,13 @@ def _steps(tables: Tables) -> Json:
     problem, steps, stages = tables.content.problem, tables.content.steps, tables.content.stages
     if steps is None or stages is None:
         return {}
-    day = Day.of(problem)
-    places = tables.content.places.index.get_indexer(day.roads.places)
+    day = DeficitDay.of(problem)
+    places = tables.content.places.index.get_indexer(day.deadheads.places)
     return {
         "trips": {
             "id": day.trip_id.tolist(),
             "from": places[day.origin].tolist(),
-            "to": places[day.end].tolist(),
+            "to": places[day.destination].tolist(),
             "start": _values(day.departure),
             "ready": _values(day.ready),
             "needs": day.rank.tolist(),

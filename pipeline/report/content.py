@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from engines.blocking.problem import BlockingProblem
 from engines.demand.profile import LoadProfile
+from engines.model.blocks import BlockingProblem
 from gtfs_io.feed.files import Feed
 from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Finding
@@ -48,7 +48,7 @@ class Content:
     places: by terminal or depot: `name`, `lat`, `lon`. A terminal is a `stop_id`.
     coverage: by route, as the feed or else the counts name it: trips `counted`, `matched` and `used`, and `reasons`.
     assumptions: one sentence for each estimate or default that the figures rest on.
-    steps, stages: those of a `DeficitResult`, if that method was used.
+    steps, stages: those of the `BlockingResult`, if the deficit method was used.
     """
 
     summary: Mapping[str, Any]

@@ -6,6 +6,7 @@ import difflib
 import re
 import tomllib
 import typing
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,11 @@ from gtfs_io.tabular import Source, Spelling, fold
 from gtfs_io.tabular.encoding import as_utf8
 from gtfs_io.tabular.moments import date_order, parse_date
 from pipeline.settings import Settings
+from pipeline.settings.section import SETTING_WRONG
 
 SETTINGS_UNREADABLE = Code(
     "settings_unreadable", "error", "The settings file is missing, or is not TOML.",
     "Correct the file; `evenload init` writes one to start from.",
-)  # fmt: skip
-SETTING_WRONG = Code(
-    "setting_wrong", "error", "A setting is unknown, missing, or has a value that is not allowed.",
-    "Correct it; docs/settings.md lists every key.",
 )  # fmt: skip
 
 _WORD_PROCESSED = str.maketrans("\xa0\u201c\u201d\u2018\u2019", " \"\"''")
@@ -36,9 +34,28 @@ _USUAL_MISTAKES = {
 }
 
 
-def load_settings(path: str | Path | None = None, **flags: object) -> Settings:
-    """The file's settings, if there is a file. Flags that were given take the place of its keys."""
-    return _with_flags(_from_file(Path(path)) if path else Settings(), flags)
+def load_settings(
+    path: str | Path | None = None, overrides: Mapping[str, Any] | None = None, **flags: object
+) -> Settings:
+    """The file's settings, if there is a file. Flags that were given take the place of its keys.
+
+    `overrides` is laid out like the file. Its tables are merged into the file's, and its other values win.
+    """
+    text = _text(Path(path)) if path else ""
+    values = _parsed(text, Path(path)) if path else {}
+    settings = _validated(values, Path(path or ""), text)
+    if overrides:
+        # Named apart, so that a mistake in them is not sought in the file.
+        settings = _validated(_merged(values, overrides), Path(path or "x").with_name("(overrides)"), "")
+    return _with_flags(settings, flags)
+
+
+def _merged(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(values)
+    for key, value in overrides.items():
+        inner = merged.get(key)
+        merged[key] = _merged(inner if isinstance(inner, dict) else {}, value) if isinstance(value, Mapping) else value
+    return merged
 
 
 def sound_settings(path: str | Path | None = None, **flags: object) -> Settings:
@@ -60,20 +77,6 @@ def _with_flags(settings: Settings, flags: dict[str, object]) -> Settings:
         {key: value for key, value in flags.items() if value}, context={"folder": Path.cwd()}
     )
     return settings.model_copy(update={key: getattr(given, key) for key in given.model_fields_set})
-
-
-def required(settings: Settings, key: str) -> str:
-    """A path without which a run cannot start."""
-    if not (value := getattr(settings, key)):
-        raise InputError(
-            SETTING_WRONG.found(f"No {key} is given.", cure=f"Pass --{key}, or set {key} in the settings.")
-        )
-    return value
-
-
-def _from_file(path: Path) -> Settings:
-    text = _text(path)
-    return _validated(_parsed(text, path), path, text)
 
 
 def _validated(values: dict[str, Any], path: Path, text: str) -> Settings:

@@ -1,5 +1,7 @@
 """`[publishing]`: what happens to a plan that has passed its checks."""
 
+from dataclasses import dataclass
+
 from pydantic import Field
 
 from pipeline.settings.section import Place, Section
@@ -12,3 +14,12 @@ class PublishingSettings(Section):
     work: Place | None = Field(
         None, description="A local folder for the lock, the caches and the stages' results. Without it, OUT/work."
     )
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where releases go, and on what terms. Feeds are kept for as long as counts of `window_days` may need them."""
+
+    out: str
+    terms: PublishingSettings
+    window_days: int

@@ -5,6 +5,13 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
+from gtfs_io.findings import Code
+
+SETTING_WRONG = Code(
+    "setting_wrong", "error", "A setting is unknown, missing, or has a value that is not allowed.",
+    "Correct it; docs/settings.md lists every key.",
+)  # fmt: skip
+
 
 class Section(BaseModel):
     """Settings are constant, and an unknown key is an error."""

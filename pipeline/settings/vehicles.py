@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from engines.vehicles import VehicleType
+from engines.model.vehicles import VehicleType
 from pipeline.settings.section import Section
 
 # Round figures, there so that a first run needs no settings. They are no agency's costs.
@@ -22,6 +22,10 @@ class VehicleSettings(Section):
     cost_per_km: float | None = Field(None, ge=0, le=1e7)
     cost_per_hour: float | None = Field(None, ge=0, le=1e8)
     available: int | None = Field(None, ge=0)
+
+    @property
+    def has_costs(self) -> bool:
+        return None not in (self.cost_per_day, self.cost_per_km, self.cost_per_hour)
 
     def vehicle_type(self) -> VehicleType:
         """Seats left out are those of the default type of that name; costs, those of the default types at that size."""

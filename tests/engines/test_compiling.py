@@ -1,6 +1,7 @@
 import subprocess
 
-from engines.blocking import relaxation, simplex
+from engines.blocking import simplex
+from engines.blocking.exact import relaxation
 from engines.compiling import compile_loops, compiling_ahead
 from engines.timetable.shortest_path import cheapest_steps
 

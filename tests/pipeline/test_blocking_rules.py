@@ -1,23 +1,26 @@
 """The agency's rules, from the settings file to the published tables."""
 
 import json
-from dataclasses import replace
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from engines.blocking.check import faults
-from engines.blocking.problem import NoFeasiblePlan
+from engines.model.blocks import NoFeasiblePlan
+from gtfs_io.counts import CountOptions, load_counts
 from gtfs_io.feed.files import Feed, read_feed
 from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.findings import InputError
 from gtfs_io.times import clock, to_seconds
+from pipeline.assets.demand import DemandSettings, find_demand
+from pipeline.assets.network import NetworkSettings, derive_network
+from pipeline.assets.plan import PlanSettings, make_plan
 from pipeline.demo import write_demo
-from pipeline.running import run_job
+from pipeline.orchestration.running import run_job
+from pipeline.replanning.counts import Observed
 from pipeline.settings.load import load_settings
-from pipeline.stages.blocks import build_blocks
-from pipeline.stages.network import derive_network
-from pipeline.stages.today import todays_runs
+from pipeline.tables.observations import observe
 
 # B is 11 km north of A: an estimated 29 minutes. A2 is across the street from A, and no trip ends at M.
 STOPS = {"A": 45.0, "A2": 45.0005, "M": 45.05, "B": 45.1}
@@ -62,18 +65,18 @@ def settings_of(tmp_path):
 def plan(request, settings_of):
     def run(feed, text="", deadheads=None, steady=False):
         settings, schedule = settings_of(f'method = "{request.param}"\n{text}', deadheads), read_schedule(feed)
-        network = replace(derive_network(settings, feed, schedule), steady=steady)
-        loads = pd.DataFrame({"day_type": [], "source_trip_id": []}, dtype="str").assign(expected_load=0.0)
-        runs = todays_runs(schedule, network, settings.fleet, loads, pd.Series(dtype=float))
-        blocks = build_blocks(settings, network, runs, 30)
+        network = derive_network(NetworkSettings.of(settings), feed, schedule)
+        counts = Observed(load_counts([], feed, schedule, CountOptions()), observe(schedule, pd.DataFrame()))
+        demand = find_demand(DemandSettings.of(settings), schedule, network, counts)
+        blocks = make_plan(PlanSettings.of(settings, steady=steady), schedule, network, counts, demand)[1]
         assert faults(blocks.problem, blocks.result) == []
-        return replace(blocks, findings=network.findings)
+        return SimpleNamespace(**vars(blocks), findings=network.findings)
 
     return run
 
 
 def chains(blocks):
-    return sorted(blocks.runs.sort_values("departure").groupby("block").source_trip_id.agg(" ".join))
+    return sorted(blocks.trips.sort_values("departure").groupby("block").source_trip_id.agg(" ".join))
 
 
 def rule(**keys):
@@ -106,7 +109,7 @@ def test_a_rule_decides_which_trips_share_a_bus(plan, text, expected):
 
 def test_a_route_runs_only_on_its_own_types(plan):
     blocks = plan(feed_of(*THERE_AND_BACK), rule(routes=[2], vehicles=["articulated"]))
-    assert blocks.runs.set_index("source_trip_id").assigned_vehicle["b"] == "articulated"
+    assert blocks.trips.set_index("source_trip_id").assigned_vehicle["b"] == "articulated"
 
 
 def test_a_frozen_block_gains_no_trip_and_keeps_its_short_layover(plan):
@@ -134,7 +137,9 @@ def test_a_link_between_frequency_trips_joins_each_run_to_the_next(plan):
     frequencies = {"trip_id": ["a", "b"], "start_time": ["08:00:00", "08:31:00"], "end_time": ["08:20:00", "08:50:00"]}
     transfers = {"from_trip_id": ["a"], "to_trip_id": ["b"], "transfer_type": 4}
     feed = feed_of(*THERE_AND_BACK[:2], frequencies=frequencies | {"headway_secs": 600}, transfers=transfers)
-    departures = plan(feed).runs.sort_values("departure").groupby("block").departure.agg(lambda t: tuple(map(clock, t)))
+    departures = (
+        plan(feed).trips.sort_values("departure").groupby("block").departure.agg(lambda t: tuple(map(clock, t)))
+    )
     assert sorted(departures) == [("08:00", "08:31"), ("08:10", "08:41")]
 
 
@@ -187,7 +192,7 @@ NEAR_MISS = "a 1 A B 08:20 08:50", "e 2 B A 08:33 09:03", "f 2 B A 08:53 09:23",
 )
 def test_a_trip_moves_only_where_that_is_allowed_and_saves_a_bus(plan, text, saved):
     feed = feed_of(*NEAR_MISS, "d 2 B A 08:13 08:43", "z 1 A B 08:10 09:05")
-    still, moved = plan(feed).runs, plan(feed, text).runs
+    still, moved = plan(feed).trips, plan(feed, text).trips
     assert still.block.nunique() - moved.block.nunique() == saved
     assert list(moved.source_trip_id[moved.departure != still.departure]) == ["f"] * saved
 
@@ -223,7 +228,7 @@ def test_steady_blocks_change_only_for_a_real_gain(plan):
 def test_a_wrong_rule_is_refused_with_its_cure(settings_of, text, table, said):
     feed = feed_of(*THERE_AND_BACK)
     with pytest.raises(InputError, match=said):
-        derive_network(settings_of(text, table), feed, read_schedule(feed))
+        derive_network(NetworkSettings.of(settings_of(text, table)), feed, read_schedule(feed))
 
 
 @pytest.mark.parametrize(("method", "counted"), [("exact", True), ("deficit", False)])

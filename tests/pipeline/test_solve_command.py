@@ -10,8 +10,8 @@ import typer
 from typer.testing import CliRunner
 
 from gtfs_io.findings import InputError
-from pipeline.commands.solve import solve
-from pipeline.instances import read_instance
+from pipeline.cli.solve import solve
+from pipeline.tables.instances import read_instance
 
 ROOT = Path(__file__).parents[2]
 EIGHT_TRIPS, SHARED = ROOT / "fixtures" / "eight-trips", ROOT.parent / "shared"

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from engines.blocking.problem import BlockingProblem
-from engines.vehicles import VehicleType
+from engines.model.blocks import BlockingProblem
+from engines.model.vehicles import VehicleType
 
 FLEET = (
     VehicleType("large", 60, 60, 420, 1.6, 60),

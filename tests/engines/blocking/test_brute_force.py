@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from engines.blocking import search
 from engines.blocking.check import faults
-from engines.blocking.plan import SHIFT_PRICE
-from engines.blocking.problem import BlockingProblem, NoFeasiblePlan
-from engines.blocking.solve import solve
-from engines.vehicles import VehicleType
+from engines.blocking.exact import search
+from engines.blocking.exact.schedule import SHIFT_PRICE
+from engines.blocking.exact.solve import solve
+from engines.model.blocks import BlockingProblem, NoFeasiblePlan
+from engines.model.vehicles import VehicleType
 
 RULES = [
     "depots", "available", "types", "extra", "operators", "interlining", "wait", "bands", "links", "frozen", "shifts",
@@ -43,16 +43,17 @@ def random_problem(seed, rules):
     deadheads = pd.DataFrame(pairs, columns=["from", "to"])
     deadheads = deadheads.assign(seconds=random.integers(1, 15, len(pairs)) * 60, km=random.integers(1, 60, len(pairs)))
     vehicles = [VehicleType(name, 60 - n, 60, 120 - 35 * n, 1.6 - 0.4 * n, 30) for n, name in enumerate(NAMES)]
-    depots = links = None
+    depots = links = may_run = extra = None
     if "depots" in rules:
         depots = pd.DataFrame({"depot": ["X", "Y"], "capacity": random.integers(1, 6, 2)})
     if "available" in rules:
         vehicles = [replace(each, available=[1, 2, 3, None][random.integers(4)]) for each in vehicles]
     if "types" in rules:
-        trips["largest_vehicle"] = trips["vehicle"].where(random.random(size) < 0.3, "large")
-        trips["extra_cost:medium"] = np.where((trips["vehicle"] == "small") & (random.random(size) < 0.4), inf, 0)
+        needs = trips["vehicle"].map(NAMES.index).to_numpy()[:, None]
+        larger = (np.arange(3) < needs) & (random.random((size, 3)) < 0.6)
+        may_run = pd.DataFrame(larger | (np.arange(3) == needs), trips["trip_id"], NAMES)
     if "extra" in rules:
-        trips["extra_cost:small"] = random.integers(0, 40, size)
+        extra = pd.DataFrame({"small": random.integers(0, 40, size)}, trips["trip_id"])
     if "operators" in rules:
         trips["operator"] = random.choice(["p", "q"], size, p=[0.7, 0.3])
         depots = depots if depots is None else depots.assign(operator=["", "p"])
@@ -75,20 +76,25 @@ def random_problem(seed, rules):
         moves = random.random(size) < 0.7
         moves[[1, size - 2]] &= "links" not in rules
         trips["earliest"], trips["latest"] = departure - 60 * moves, departure + 120 * moves
-    return BlockingProblem(trips, deadheads, tuple(vehicles), depots=depots, links=links)
+    return BlockingProblem(
+        trips, deadheads, tuple(vehicles), depots=depots, links=links, may_run=may_run, extra_cost=extra
+    )
 
 
 class BruteForce:
     def __init__(self, problem):
-        self.problem, self.trips, self.roads = problem, problem.trips.to_dict("records"), {}
+        self.problem, self.trips, self.drives = problem, problem.trips.to_dict("records"), {}
         for row in problem.deadheads.to_dict("records"):
-            self.roads.setdefault((row["from"], row["to"]), []).append(row)
+            self.drives.setdefault((row["from"], row["to"]), []).append(row)
         self.depots = [None] if problem.depots is None else problem.depots.to_dict("records")
+        self.may_run, self.extra = (
+            {} if table is None else table.to_dict("index") for table in (problem.may_run, problem.extra_cost)
+        )
         self.links = [] if problem.links is None else list(problem.links.itertuples(index=False, name=None))
 
     def drive(self, vehicle, a, b, at=None):
         """Seconds and money; with no time given, in the slowest band."""
-        rows = self.roads.get((a, b), [])
+        rows = self.drives.get((a, b), [])
         if at is not None:
             banded = [row for row in rows if row.get("start", inf) <= at < row.get("end", inf)]
             rows = banded or [row for row in rows if isnan(row.get("start", np.nan))]
@@ -122,11 +128,11 @@ class BruteForce:
         vehicle = self.problem.vehicles[size]
         cost = vehicle.cost_per_day
         for trip in block:
-            if not NAMES.index(trip.get("largest_vehicle", "large")) <= size <= NAMES.index(trip["vehicle"]):
+            if size > NAMES.index(trip["vehicle"]) or not self.may_run.get(trip["trip_id"], {}).get(vehicle.name, True):
                 return inf
             if depot and depot.get("operator") and depot["operator"] != trip["operator"]:
                 return inf
-            cost += vehicle.cost_per_km * trip["km"] + trip.get(f"extra_cost:{vehicle.name}", 0)
+            cost += vehicle.cost_per_km * trip["km"] + self.extra.get(trip["trip_id"], {}).get(vehicle.name, 0)
             cost += vehicle.cost_per_hour * (trip["arrival"] - trip["departure"]) / 3600
         if depot:
             cost += self.drive(vehicle, depot["depot"], block[0]["from"])[1]
@@ -184,14 +190,14 @@ def compare(problem):
             solve(problem, time_limit=60)
         return False
     result = solve(problem, time_limit=60)
-    day, runs = result.days.iloc[0], result.moves.merge(problem.trips[["trip_id", "departure"]])
-    steering = day["extra_cost"] + SHIFT_PRICE * (runs["start"] - runs["departure"]).abs().sum()
+    day, moves = result.days.iloc[0], result.moves.merge(problem.trips[["trip_id", "departure"]])
+    steering = day["extra_cost"] + SHIFT_PRICE * (moves["start"] - moves["departure"]).abs().sum()
     assert faults(problem, result) == []
     assert day["cost"] + steering == pytest.approx(optimum, abs=0.01)
-    if not {"earliest", "extra_cost:small"} & set(problem.trips):
+    if "earliest" not in problem.trips and problem.extra_cost is None:
         assert day["lower_bound"] == pytest.approx(optimum, abs=0.01)
-    elif "extra_cost:small" in problem.trips:
-        money_alone = replace(problem, trips=problem.trips.drop(columns="extra_cost:small"))
+    elif problem.extra_cost is not None:
+        money_alone = replace(problem, extra_cost=None)
         assert day["lower_bound"] <= BruteForce(money_alone).optimum() + 1e-6
     return True
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -36,8 +35,6 @@ def test_a_worked_example_is_priced_and_passes(sound):
     [
         ({"layover": 301}, "had its layover"),
         ({"vehicle": "large"}, "too small"),
-        ({"vehicle": "small", "largest_vehicle": "small"}, "too large"),
-        ({"extra_cost:medium": np.inf}, "may not use"),
         ({"earliest": 481 * 60, "latest": 600 * 60}, "at a time that it may not"),
         ({"arrival": [511 * 60, 560 * 60, 510 * 60]}, "another running time"),
         ({"to": "A"}, "other terminals"),
@@ -56,10 +53,11 @@ def test_a_trips_rule(sound, columns, said):
 
 def test_the_other_rules(sound):
     problem, result = sound
-    roads, scarce = problem.deadheads, tuple(replace(each, available=1) for each in problem.vehicles)
+    drives, scarce = problem.deadheads, tuple(replace(each, available=1) for each in problem.vehicles)
     changes = {
-        "quicker than": {"deadheads": pd.concat([roads, roads.assign(seconds=601, start=515 * 60, end=516 * 60)])},
-        "not a drive": {"deadheads": roads[roads["from"] != "B"]},
+        "quicker than": {"deadheads": pd.concat([drives, drives.assign(seconds=601, start=515 * 60, end=516 * 60)])},
+        "not a drive": {"deadheads": drives[drives["from"] != "B"]},
+        "may not use": {"may_run": pd.DataFrame([[True, False, True]] * 3, list("abc"), problem.names)},
         "room for 1": {"depots": DEPOT.assign(capacity=1)},
         "no pull-out from a depot": {"depots": DEPOT.assign(depot="E")},
         "another operator's depot": {"depots": DEPOT.assign(operator="p")},

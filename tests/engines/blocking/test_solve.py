@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from benchmarks.blocking_baseline import plain_model
-from engines.blocking import model
 from engines.blocking.check import faults
-from engines.blocking.problem import DayType, NoFeasiblePlan
-from engines.blocking.solve import quick, solve
+from engines.blocking.exact import program
+from engines.blocking.exact.solve import quick, solve
+from engines.model.blocks import DayType, NoFeasiblePlan
 
 
 def runs_of(result):
@@ -62,7 +62,7 @@ def test_the_currency_does_not_matter(town, unit):
 
 
 def test_no_bound_is_claimed_when_deadheads_had_to_be_left_out(town, monkeypatch):
-    monkeypatch.setattr(model, "MOST_ARCS", 900)
+    monkeypatch.setattr(program, "MOST_ARCS", 900)
     result = solve(problem := town(3), time_limit=60)
     assert faults(problem, result) == []
     assert np.isnan(result.days.lower_bound.iloc[0])
@@ -128,7 +128,7 @@ def test_each_limit_that_binds_is_named(problem_of):
         "No plan was found.* 2 large buses are needed and 1 is available": with_available(apart, 1, None, None),
         "No bus can get from its depot to trip": replace(apart, depots=pd.DataFrame({"depot": ["Z"], "capacity": [9]})),
         "trip a and then trip b.* need 5 minutes more": replace(apart, links=link),
-        "may run trip a": replace(apart, trips=apart.trips.assign(largest_vehicle="medium")),
+        "may run trip a": replace(apart, may_run=pd.DataFrame(False, apart.trips.trip_id, apart.names)),
     }
     for said, problem in cases.items():
         with pytest.raises(NoFeasiblePlan, match=said):

@@ -6,10 +6,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from engines.demand.model import Demand
-from engines.line import Line, Timetable
-from engines.timetable.problem import LineProblem, Rules
-from engines.vehicles import VehicleType
+from engines.demand.sample import Demand
+from engines.model.line import Line, Timetable
+from engines.model.line_rules import LineRules
+from engines.model.vehicles import VehicleType
+from engines.timetable.problem import LineProblem
 
 FLEET = (VehicleType("large", 40, 40, 300, 1.5, 50), VehicleType("small", 20, 20, 200, 0.9, 50))
 START = 6 * 3600
@@ -39,7 +40,7 @@ def small_line(seed, minutes, patterns=None, policy=5, stretch=1):
         return np.pad(rng.uniform(0, most / stretch, (points, max(minutes) + 10)).cumsum(axis=1), ((0, 0), (1, 0)))
 
     demand = Demand(START - 180, curve(16), curve(6), np.full(trips, 0.2), np.ones(trips, bool), np.zeros(trips, bool))
-    rules = Rules.all_day(FLEET, policy * 60)
+    rules = LineRules.all_day(FLEET, policy * 60)
     return LineProblem(line, demand, FLEET, rules, np.zeros(trips, bool), zeros, np.ones((trips, 2), bool))
 
 

@@ -13,8 +13,8 @@ from engines.demand.smoothing import choose_widths
 from gtfs_io.feed.schedule import read_schedule
 from pipeline.demo.city import city_feed
 from pipeline.demo.riders import BELL, count_riders, ride
-from pipeline.stages.lines import line_days
-from pipeline.stages.observations import observe, sample_of
+from pipeline.tables.lines import named_lines
+from pipeline.tables.observations import observe, sample_of
 
 WEEKDAYS = list(pd.bdate_range("2026-11-02", periods=20).strftime("%Y%m%d"))
 
@@ -22,7 +22,7 @@ WEEKDAYS = list(pd.bdate_range("2026-11-02", periods=20).strftime("%Y%m%d"))
 @cache
 def city():
     schedule = read_schedule(city_feed())
-    return schedule, {(day.route_id, day.direction): day for day in line_days(schedule, schedule.day_types[:1])}
+    return schedule, {(day.route_id, day.direction): day for day in named_lines(schedule, schedule.day_types[:1])}
 
 
 @cache

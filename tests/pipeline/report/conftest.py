@@ -7,7 +7,7 @@ from playwright.sync_api import Error, sync_playwright
 
 from gtfs_io.times import to_seconds, to_times
 from pipeline.demo.city import city_feed
-from pipeline.running import run_job
+from pipeline.orchestration.running import run_job
 from pipeline.settings.load import load_settings
 
 AWKWARD_SETTINGS = """

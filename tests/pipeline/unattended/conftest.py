@@ -19,8 +19,8 @@ from gtfs_io.feed.files import Feed, read_feed
 from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.times import clock
 from pipeline.cli import main
+from pipeline.orchestration.running import run_job
 from pipeline.places import web
-from pipeline.running import run_job
 from pipeline.settings.load import load_settings
 
 ROOT = Path(__file__).parents[3]

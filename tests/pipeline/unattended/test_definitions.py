@@ -8,9 +8,9 @@ import types
 import dagster as dg
 import pytest
 
-from pipeline import gates, inputs
 from pipeline.definitions import definitions_for
 from pipeline.orchestration import triggers
+from pipeline.releases import gates, inputs
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 

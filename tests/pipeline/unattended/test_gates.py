@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import pytest
 
-from pipeline import assets
+from pipeline.assets import new_feed, plan
 from pipeline.errors import CheckFailed, RunFailed
 from pipeline.releases.deciding import publish_draft
 
 
 def spoil_feed(monkeypatch, name, change):
-    write_plan = assets.write_plan
+    write_plan = new_feed.rewrite_feed
 
     def spoiled(*stages):
         written = write_plan(*stages)
         return replace(written, feed=written.feed.with_tables({name: change(written.feed.raw(name))}))
 
-    monkeypatch.setattr(assets, "write_plan", spoiled)
+    monkeypatch.setattr(new_feed, "rewrite_feed", spoiled)
 
 
 def held(town, day=None):
@@ -45,14 +45,14 @@ def test_an_error_of_the_agencys_own_stops_nothing(town):
 
 
 def test_a_block_that_leaves_no_time_for_its_layover(town, monkeypatch):
-    make_plan = assets.make_plan
+    make_plan = plan.plan_network
 
     def hasty(*stages):
         timetables, blocks = make_plan(*stages)
         problem = replace(blocks.problem, trips=blocks.problem.trips.assign(layover=1500))
         return timetables, replace(blocks, problem=problem)
 
-    monkeypatch.setattr(assets, "make_plan", hasty)
+    monkeypatch.setattr(plan, "plan_network", hasty)
     assert held(town).keys() == {"blocks_drivable"}
 
 
@@ -92,8 +92,8 @@ def test_a_large_change_waits_for_a_person(town):
     assert failed.keys() == {"change_limited"}
     assert "39.1% of trips change" in failed["change_limited"]
     with pytest.raises(RunFailed, match="was to take effect"):
-        publish_draft(town.settings, None, town.noon(9))
-    told = publish_draft(town.settings, None, town.noon(3))
+        publish_draft(town.settings.destination, None, town.noon(9))
+    told = publish_draft(town.settings.destination, None, town.noon(3))
     assert told[0] == f"Published {town.published().name}."
     assert "in 5 day(s)" in told[-1]
 
@@ -104,7 +104,7 @@ def test_a_draft_does_not_follow_a_release_that_it_has_not_seen(town):
     town.configure()
     town.run()
     with pytest.raises(RunFailed, match="Another release"):
-        publish_draft(town.settings, draft)
+        publish_draft(town.settings.destination, draft)
 
 
 def test_a_change_without_notice(town):

@@ -12,7 +12,7 @@ from gtfs_io.feed.files import read_feed
 from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.writing.expiry import without_expired
 from gtfs_io.writing.validate import validator_errors
-from pipeline.loop import window
+from pipeline.replanning import window
 
 THIN_OUT = 'goal = "even_load"\n[timetable]\nmax_line_wait_increase = 1'
 KEEP = "[timetable]\nmin_counted_trips = 1000"

@@ -16,8 +16,10 @@ from pathlib import Path
 
 import pytest
 
-from pipeline import running
+from pipeline.assets.checked_draft import new_record
+from pipeline.orchestration import running
 from pipeline.releases.deciding import publish_draft, roll_back
+from pipeline.releases.outcomes import publish_or_hold
 from pipeline.releases.publishing import Publisher
 
 
@@ -108,9 +110,8 @@ def test_a_run_killed_at_any_step_of_publishing_is_tidied_by_the_next(changed, m
     plan = {path.name: path.read_bytes() for path in town.run().iterdir() if path.name != "release.json"}
     town.configure("[publishing]\nkeep_releases = 1")
 
-    def planned(session):
-        session.release(session.record(plan, {}, []), plan)
-        return session
+    def planned(run):
+        return publish_or_hold(run.output, new_record(run, plan, {}, []), plan, run.start.source_zip, run.now)
 
     monkeypatch.setattr(running, "_materialised", planned)
     for step in afresh(town):
@@ -130,7 +131,7 @@ def test_a_rollback_killed_at_any_step_happens_whole_or_not_at_all(changed):
     town.run()
     new, seen = served(town), set()
     for step in afresh(town):
-        if not killed_at(step, lambda: roll_back(town.settings, None)):
+        if not killed_at(step, lambda: roll_back(town.settings.destination, None)):
             break
         seen.add(feed := served(town))
         assert (town.run(day=0) / "gtfs.zip").read_bytes() == feed == (town.published() / "gtfs.zip").read_bytes()
@@ -151,7 +152,7 @@ def test_a_disk_that_fills_at_any_write_of_publishing_changes_nothing(changed, m
         with monkeypatch.context() as patch:
             before_step(patch, step, ["fsync", "mkdir"], full)
             try:
-                publish_draft(town.settings, draft)
+                publish_draft(town.settings.destination, draft)
                 break
             except OSError as error:
                 assert error.errno == errno.ENOSPC

@@ -5,10 +5,10 @@ import pytest
 
 from gtfs_io.findings import InputError
 from pipeline.errors import Unreachable
-from pipeline.inputs import stamp_of
 from pipeline.places import web
 from pipeline.places.folders import BucketFolder
 from pipeline.places.urls import shown
+from pipeline.releases.inputs import stamp_of
 
 SECRET = "s3cr3t-of-the-test"
 

@@ -1,0 +1,60 @@
+"""What a block costs. Nothing outside this module multiplies by a rate.
+
+A block costs one `bus`, a `trip` for each trip, and an `empty_drive` for each deadhead, pull-out and pull-in.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engines.model.vehicles import VehicleType
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """The costs of some vehicle types, as arrays named like the fields of `VehicleType`.
+
+    Index it as an array to choose types, or to line them up with the seconds and km that are priced.
+    """
+
+    cost_per_day: np.ndarray
+    cost_per_km: np.ndarray
+    cost_per_hour: np.ndarray
+
+    @classmethod
+    def of(cls, vehicles: Sequence[VehicleType]) -> "Rates":
+        return cls(*(np.array([getattr(each, rate.name) for each in vehicles], float) for rate in fields(cls)))
+
+    def __getitem__(self, which: object) -> "Rates":
+        return Rates(*(rate[which] for rate in vars(self).values()))
+
+    def table(self) -> np.ndarray:
+        """[type, rate]. A type that is no higher than another in any column is no dearer for any block."""
+        return np.column_stack(list(vars(self).values()))
+
+    def bus(self) -> np.ndarray:
+        """Having one bus for the day."""
+        return self.cost_per_day
+
+    def trip(self, seconds: ArrayLike, km: ArrayLike) -> np.ndarray:
+        """Running a trip in service."""
+        return self._driving(seconds, km)
+
+    def empty_drive(self, seconds: ArrayLike, km: ArrayLike) -> np.ndarray:
+        """A deadhead, a pull-out or a pull-in; infinite if it takes for ever, which marks a drive as impossible."""
+        possible = np.isfinite(seconds)
+        return np.where(possible, self._driving(np.where(possible, seconds, 0), km), np.inf)
+
+    def _driving(self, seconds: ArrayLike, km: ArrayLike) -> np.ndarray:
+        return self.cost_per_km * np.asarray(km) + self.cost_per_hour / 3600 * np.asarray(seconds)
+
+
+def rates_in_words(vehicles: Sequence[VehicleType]) -> str:
+    """The rates, and what they leave out, for the reader of a report."""
+    rates = "; ".join(
+        f"{each.name} {each.cost_per_day:,g} a day, {each.cost_per_km:,g} a km and {each.cost_per_hour:,g} an hour"
+        for each in vehicles
+    )
+    return f"{rates}. Only time spent driving is priced, not drivers' shifts."

@@ -1,0 +1,82 @@
+"""The deadhead table: how long and how far a bus drives empty between two places."""
+
+from dataclasses import dataclass
+from typing import NotRequired, TypedDict
+
+import numpy as np
+import pandas as pd
+
+Ends = TypedDict("Ends", {"from": str, "to": str})  # terminals or depots
+
+
+class DeadheadRow(Ends):
+    """A pair of places with no row cannot be driven. Staying at a place takes nothing."""
+
+    seconds: int
+    km: float
+    # With these, the row holds for a bus whose layover ends between them, in place of a row without them.
+    start: NotRequired[float | None]
+    end: NotRequired[float | None]
+
+
+@dataclass(frozen=True, eq=False)
+class DeadheadTable:
+    """`seconds` and `km` by (band of the day, from, to). Places are positions in `places`.
+
+    A drive that is not possible takes infinitely long.
+    """
+
+    places: pd.Index
+    band_starts: np.ndarray
+    seconds: np.ndarray
+    km: np.ndarray
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, places: pd.Index) -> "DeadheadTable":
+        """From `DeadheadRow`s. Where two rows hold at once, the slower does."""
+        origin, destination = places.get_indexer(rows["from"]), places.get_indexer(rows["to"])
+        row_seconds, row_km = rows["seconds"].to_numpy(float), rows["km"].to_numpy(float)
+        start, end = rows.reindex(columns=["start", "end"]).to_numpy(float, na_value=np.nan).T
+        banded = ~np.isnan(start)
+        band_starts = np.unique(np.r_[-np.inf, start[banded], end[banded]])
+
+        seconds = np.full((len(band_starts), len(places), len(places)), np.inf)
+        km = np.zeros_like(seconds)
+        # The last row written wins: a banded row over an all-day one, then the slower.
+        order = np.lexsort((row_seconds, banded))
+        order = order[(origin[order] >= 0) & (destination[order] >= 0)]
+        for band, time in enumerate(band_starts):
+            held = order[(~banded | ((start <= time) & (time < end)))[order]]
+            seconds[band, origin[held], destination[held]] = row_seconds[held]
+            km[band, origin[held], destination[held]] = row_km[held]
+            np.fill_diagonal(seconds[band], 0)
+            np.fill_diagonal(km[band], 0)
+        return cls(places, band_starts, np.ceil(seconds.round(3)), km)
+
+    def band(self, time: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.band_starts, time, side="right") - 1
+
+    def drive(self, origin: np.ndarray, destination: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Seconds and km of deadheads that leave at `time`."""
+        band = self.band(time)
+        return self.seconds[band, origin, destination], self.km[band, origin, destination]
+
+    def slowest(self, origin: np.ndarray, destination: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Seconds and km in the slowest band: for pull-outs and pull-ins, and for any drive whose time is not known."""
+        origin, destination = np.broadcast_arrays(origin, destination)
+        seconds = self.seconds[:, origin, destination]
+        band = np.where(np.isfinite(seconds), seconds, -1).argmax(axis=0)
+        return self.seconds[band, origin, destination], self.km[band, origin, destination]
+
+    def fastest(self, origin: np.ndarray, destination: np.ndarray) -> np.ndarray:
+        """Seconds in the fastest band."""
+        return self.seconds[:, origin, destination].min(axis=0)
+
+    def all_day(self) -> pd.DataFrame:
+        """A `DeadheadRow` for each possible drive at its slowest, staying put included. Quickest first."""
+        by_name = self.places.argsort()
+        seconds, km = self.slowest(by_name[:, None], by_name)
+        origin, destination = possible = np.nonzero(np.isfinite(seconds))
+        ends = {"from": self.places[by_name[origin]], "to": self.places[by_name[destination]]}
+        rows = pd.DataFrame({**ends, "seconds": seconds[possible].astype("int64"), "km": km[possible]})
+        return rows.sort_values("seconds", kind="stable", ignore_index=True)

@@ -1,0 +1,173 @@
+"""The plan against today: the summary's figures, and what became of each line."""
+
+from dataclasses import replace
+from typing import Any, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from engines.model.blocks import BlockingResult
+from engines.model.line import NamedLine, Timetable
+from engines.planning.candidates import Candidate
+from engines.planning.final_blocks import BlockedPlan
+from engines.planning.forecast import folds_of_days, left_out_figures
+from engines.planning.problem import Note
+from engines.planning.search import threads_for
+from engines.planning.timetables import Timetables
+from engines.planning.today import CountedLine, has_blocks, price_today
+from engines.timetable.prices import Prices, trip_costs
+from engines.timetable.replay import Figures
+
+RIDER_FIGURES = ("load_discrepancy", "headway_deviation", "mean_wait_minutes", "crowded_share")
+WORTH_SAYING = 0.001  # a smaller rise, as a share of the wait or in points of crowding, prints as nothing
+
+Finals = dict[CountedLine, Timetable]  # timetables as the blocks left them
+
+
+class LineOutcome(TypedDict):
+    """The figures are mean waits in minutes and crowded shares, on the counts that were fitted."""
+
+    line: str  # the index
+    route_id: str
+    direction: str
+    day_types: list[str]
+    kind: str
+    kept_because: str  # "" if it was rebuilt
+    outgrown: bool
+    wait_before: float | None
+    wait_after: float | None
+    crowded_before: float | None
+    crowded_after: float | None
+
+
+class WeighedTimetable(TypedDict):
+    """Today's timetable, the chosen one, or a point of the line's frontier."""
+
+    line: str
+    name: str
+    today: bool
+    chosen: bool
+    trips: int
+    cost: float  # with the price of bus time
+    load_discrepancy: float | None
+    headway_deviation: float | None
+    mean_wait_minutes: float | None
+    crowded_share: float | None
+
+
+def compare(plan: Timetables, blocks: BlockedPlan, finals: Finals) -> tuple[dict[str, Any], list[Note]]:
+    """`before`, `after` and `forecast` for the reference day, whose counted lines are `finals`."""
+    problem, day_type, names = plan.problem, plan.problem.network.reference_day, blocks.problem.names
+    today = plan.baseline.trips[day_type]
+    known = price_today(problem.network, problem.vehicles, today) if has_blocks(today) else None
+    before = {"trips": len(today), **_fleet_figures(known, day_type, names)}
+    after = {"trips": int(blocks.trips.day_type.eq(day_type).sum()), **_fleet_figures(blocks.result, day_type, names)}
+    bound = blocks.result.days.lower_bound[day_type]
+    after["lower_bound"] = None if pd.isna(bound) else round(float(bound), 2)
+    was, now, forecast, notes = _forecast(plan, finals)
+    return {"before": before | _rider_figures(was), "after": after | _rider_figures(now), "forecast": forecast}, notes
+
+
+def line_outcomes(plan: Timetables, finals: Finals) -> pd.DataFrame:
+    def row(line: NamedLine, reason: str, *figures: object) -> tuple[object, ...]:
+        return line.name, line.route_id, line.direction, list(line.day_types), line.kind, reason, *figures
+
+    problem = plan.problem
+    too_few = f"Fewer than {problem.min_counted_trips} of its trips were counted."
+    rows = [row(line, too_few, False, *[np.nan] * 4) for line in problem.lines if line.name not in problem.evidence]
+    for line in plan.baseline.lines:
+        was, now = plan.figures(line, line.problem.today), plan.figures(line, finals[line])
+        figures = was.mean_wait_minutes, now.mean_wait_minutes, was.crowded_share, now.crowded_share
+        outgrown = bool(plan.lines[line.name].candidates.allowance.outgrown)
+        rows.append(row(line.named, _kept_because(plan, line), outgrown, *figures))
+    return pd.DataFrame(rows, columns=list(LineOutcome.__annotations__)).set_index("line")
+
+
+def weighed_timetables(plan: Timetables, finals: Finals) -> pd.DataFrame:
+    def rows(line: CountedLine) -> list[dict[str, Any]]:
+        own = plan.lines[line.name]
+        today = own.candidates.today
+        chosen = replace(today, name="The plan", timetable=finals[line], figures=plan.figures(line, finals[line]))
+        return [
+            {"line": line.name, "today": each is today, "chosen": each is chosen} | _described(line, each, own.prices)
+            for each in dict.fromkeys([today, chosen, *own.candidates.frontier(own.chosen, own.prices)])
+        ]
+
+    with threads_for([line.problem for line in plan.baseline.lines]) as threads:
+        table = [row for own in threads.map(rows, plan.baseline.lines) for row in own]
+    return pd.DataFrame(table, columns=list(WeighedTimetable.__annotations__))
+
+
+def _forecast(plan: Timetables, finals: Finals) -> tuple[Figures, Figures, dict[str, Any] | None, list[Note]]:
+    """The riders' figures today and in the plan, and what they rest on: days left out, if there are enough."""
+    folds = folds_of_days([line.evidence for line in finals])
+    by_line = [
+        left_out_figures((own := plan.lines[line.name]).candidates, line.evidence, timetable, own.overfit, folds)
+        for line, timetable in finals.items()
+    ]
+    totals = [[sum(side, Figures()) for side in zip(*pairs, strict=True)] for pairs in zip(*by_line, strict=True)]
+    totals = [pair for pair in totals if pair[0].load > 0]
+    if len(totals) <= 1:
+        was = sum((plan.figures(line, line.problem.today) for line in finals), Figures())
+        now = sum((plan.figures(line, timetable) for line, timetable in finals.items()), Figures())
+        if not finals:
+            return was, now, None, []
+        message = "The figures for riders come from the counts that the plan was fitted to, which flatters it."
+        basis = {"basis": "days_fitted", "days": max(sum(map(len, folds)), 1)}
+        return was, now, basis, [Note("forecast_in_sample", message)]
+    was, now = (sum(side, Figures()) for side in zip(*totals, strict=True))
+    forecast: dict[str, Any] = {"basis": "days_left_out", "days": sum(map(len, folds))}
+    for name, side in zip(("before", "after"), zip(*totals, strict=True), strict=True):
+        each = pd.DataFrame(map(_rider_figures, side))
+        forecast[name] = {figure: [each[figure].min(), each[figure].max()] for figure in RIDER_FIGURES}
+    promised = plan.problem.goal.protects_riders and plan.problem.network.reference_day in plan.rebuilt
+    return was, now, forecast, _worse_than_promised(was, now) if promised else []
+
+
+def _worse_than_promised(was: Figures, now: Figures) -> list[Note]:
+    wait, crowding = now.mean_wait_minutes / max(was.mean_wait_minutes, 1e-9) - 1, now.crowded_share - was.crowded_share
+    worse = [f"the mean wait {wait:.1%} longer"] * bool(wait >= WORTH_SAYING)
+    worse += [f"the crowded share {100 * crowding:.1f} points higher"] * bool(crowding >= WORTH_SAYING)
+    message = (
+        "For the estimated demand, waiting and crowding are no worse than today. The forecast, which rests on a few "
+        f"days' counts at a time and is noisier, has {' and '.join(worse)}."
+    )
+    return [Note("forecast_above_today", message)] * bool(worse)
+
+
+def _described(line: CountedLine, candidate: Candidate, prices: Prices) -> dict[str, Any]:
+    timetable = candidate.timetable
+    costs = trip_costs(line.problem, timetable.source, timetable.departure, prices.buses)
+    cost = round(costs[range(len(timetable)), timetable.vehicle].sum(), 2)
+    return {"name": candidate.name, "trips": len(timetable), "cost": cost, **_rider_figures(candidate.figures)}
+
+
+def _kept_because(plan: Timetables, line: CountedLine) -> str:
+    if not line.named.line.is_todays(plan.lines[line.name].timetable):
+        return ""
+    if line.problem.pinned.all():
+        return "The settings, or transfers in the feed, hold all its trips in place."
+    if line.problem.fixed.all():
+        return "Its counts are too thin at every time of day."
+    if line.named.day_types[0] not in plan.rebuilt:
+        return "No new plan for its day did enough better than today's."
+    return "No other timetable served the goal enough better."
+
+
+def _fleet_figures(result: BlockingResult | None, day_type: str, names: pd.Index) -> dict[str, Any]:
+    if result is None:
+        return dict.fromkeys(("buses", "vehicles", "cost", "deadhead_km"))
+    day, moves = result.days.loc[day_type], result.moves[result.moves.day_type == day_type]
+    by_type = moves.drop_duplicates("block").vehicle.value_counts().reindex(names, fill_value=0)
+    return {
+        "buses": int(day.buses),
+        "vehicles": {name: int(buses) for name, buses in by_type.items()},
+        "cost": round(float(day.cost), 2),
+        "deadhead_km": round(float(day.deadhead_km), 1),
+    }
+
+
+def _rider_figures(figures: Figures) -> dict[str, float | None]:
+    return {
+        name: round(max(float(getattr(figures, name)), 0), 4) if figures.desired else None for name in RIDER_FIGURES
+    }

@@ -1,0 +1,176 @@
+"""The asset `draft`: every file of a release, written but not yet checked or published."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import dagster as dg
+import pandas as pd
+
+from engines.model.blocks import BlockingProblem
+from engines.model.costs import rates_in_words
+from engines.model.layovers import DEFAULT_LAYOVER_IN_WORDS
+from engines.planning.final_blocks import BlockedPlan
+from engines.planning.plan import PlanAccount
+from gtfs_io.counts import Counts, match_rates
+from gtfs_io.feed.schedule import Schedule
+from gtfs_io.findings import Finding
+from gtfs_io.writing.rewrite import NewFeed
+from pipeline.assets.demand import LineDemand
+from pipeline.assets.network import NetworkSurvey
+from pipeline.assets.plan import plan_findings
+from pipeline.assets.step import AssetStep, Metadata
+from pipeline.progress import log
+from pipeline.replanning.counts import Observed
+from pipeline.report import Content, LineContent, report_files
+from pipeline.settings import Settings
+from pipeline.tables.published import csv_tables, published_moves, published_trips
+
+SUMMARY_FORMAT = 1
+# The findings that a reader of the summary must see, since its figures depend on them.
+_ASSUMING = (
+    "goal_not_met",
+    "vehicles_assumed",
+    "deadheads_estimated",
+    "lines_not_counted",
+    "todays_blocks_faulty",
+    "blocking_note",
+)
+
+
+@dataclass(frozen=True)
+class DraftSettings:
+    goal: str
+    since: str
+    costs_given: bool  # none of the vehicles' costs is a default
+    layover_given: bool
+
+    @classmethod
+    def of(cls, settings: Settings) -> "DraftSettings":
+        costs_given = bool(settings.vehicles) and all(each.has_costs for each in settings.vehicles)
+        return cls(settings.goal, settings.since, costs_given, settings.blocking.layover_minutes is not None)
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    files: dict[str, bytes]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return json.loads(self.files["summary.json"])
+
+
+def write_draft(
+    own: DraftSettings,
+    schedule: Schedule,
+    network: NetworkSurvey,
+    counts: Observed,
+    demand: LineDemand,
+    timetables: PlanAccount,
+    blocks: BlockedPlan,
+    new_feed: NewFeed,
+) -> Draft:
+    log.info("writing the reports")
+    ledger, reading = counts.counts.ledger, (*schedule.findings, *network.findings, *counts.counts.findings)
+    findings = [*reading, *plan_findings(timetables, blocks), *new_feed.findings]
+    summary = _summary(own.goal, network, counts.counts, timetables, findings)
+    trips, moves = published_trips(schedule, blocks, new_feed), published_moves(blocks, new_feed)
+    tables = csv_tables(network.terminals, blocks, trips, moves)
+    if len(ledger):
+        tables["counts.csv"] = ledger.drop(columns="count_id")
+    files = {
+        name: table.to_csv(index=False, lineterminator="\n", float_format="%.10g").encode()
+        for name, table in tables.items()
+    }
+    files["summary.json"] = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False).encode() + b"\n"
+    files["gtfs.zip"] = new_feed.feed.zipped()
+    # A trip of several day types has its vehicle and load on the busiest.
+    today = timetables.today.drop_duplicates("source_trip_id")[["source_trip_id", "todays_vehicle", "expected_load"]]
+    content = Content(
+        summary=summary,
+        feed=new_feed.feed,
+        schedule=schedule,
+        dates=schedule.between(own.since).dates,
+        todays_trips=today.set_axis(["trip_id", "vehicle", "expected_load"], axis=1),
+        trips=trips,
+        moves=moves,
+        days=blocks.result.days,
+        problem=blocks.problem,
+        places=network.places,
+        lines=_line_contents(demand, timetables),
+        coverage=match_rates(ledger).set_index("route") if len(ledger) else None,
+        findings=findings,
+        assumptions=_assumptions(own, blocks.problem, findings),
+        steps=blocks.result.steps,
+        stages=blocks.result.stages,
+    )
+    return Draft(files | report_files(content))
+
+
+def _summary(
+    goal: str, network: NetworkSurvey, counts: Counts, timetables: PlanAccount, findings: list[Finding]
+) -> dict[str, Any]:
+    ledger, rebuilt = counts.ledger, timetables.lines.kept_because == ""
+    return {
+        "format": SUMMARY_FORMAT,
+        "reference_date": f"{pd.Timestamp(network.reference_date):%Y-%m-%d}",
+        "goal": goal,
+        "day_types": list(network.day_types.index),
+        "counts": {
+            "trips_counted": len(ledger),
+            "trips_matched": int(ledger.trip_id.ne("").sum()),
+            "trips_rejected": len(ledger) - int(ledger.used.sum()),
+            "trips_used": int(ledger.used.sum()),
+        },
+        "lines": {"rebuilt": int(rebuilt.sum()), "kept": int((~rebuilt).sum())},
+        **timetables.comparison,
+        "findings": [asdict(finding) for finding in findings],
+    }
+
+
+def _line_contents(demand: LineDemand, timetables: PlanAccount) -> list[LineContent]:
+    profiles, weighed = demand.load_profiles(), dict(list(timetables.weighed.groupby("line")))
+    trip_ids, stop_ids = demand.lines["trip_ids"].to_dict(), demand.lines["stop_ids"].to_dict()
+    return [
+        LineContent(
+            line.route_id,
+            line.direction,
+            tuple(line.day_types),
+            line.kept_because,
+            trip_ids.get(line.Index, ()),
+            stop_ids.get(line.Index, ()),
+            profiles.get(line.Index),
+            weighed.get(line.Index),
+        )
+        for line in timetables.lines.itertuples()
+    ]
+
+
+def _assumptions(own: DraftSettings, problem: BlockingProblem, findings: Sequence[Finding]) -> list[str]:
+    said = [finding.message for code in _ASSUMING for finding in findings if finding.code == code]
+    source = "come from the settings" if own.costs_given else "include round defaults, which are no agency's"
+    said.append(f"Costs {source}: {rates_in_words(problem.vehicles)}")
+    if not own.layover_given:
+        said.append(f"Where the settings give no layover, it is {DEFAULT_LAYOVER_IN_WORDS}.")
+    if problem.depots is None:
+        said.append("No depots are set, so the drives to a block's first trip and from its last are not counted.")
+    said.append("A trip's distance is measured straight from stop to stop, so it is a little short.")
+    return said
+
+
+def _described(_: DraftSettings, draft: Draft) -> list[Metadata]:
+    listed = "\n".join(f"{finding['severity']}: {finding['message']}" for finding in draft.summary["findings"])
+    # Findings quote users' text, so they are shown as code and not as Markdown.
+    findings = dg.MetadataValue.md("".join(f"    {line}\n" for line in listed.splitlines()))
+    return [{"files": ", ".join(draft.files), "findings": findings}]
+
+
+STEP = AssetStep(
+    "draft",
+    "publishing",
+    {"draft": "Every file of the release: the feed, the report, the workbook and the tables."},
+    settings=lambda run: DraftSettings.of(run.settings),
+    make=write_draft,
+    describe=_described,
+)

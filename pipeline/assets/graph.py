@@ -1,0 +1,84 @@
+"""The steps in order, and the versions by which a run knows which stored values still hold."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pipeline.assets import (
+    checked_draft,
+    counts,
+    demand,
+    draft,
+    feed,
+    inputs,
+    network,
+    new_feed,
+    plan,
+    release,
+    schedule,
+)
+from pipeline.assets.run import RunContext
+from pipeline.assets.step import AssetStep
+from pipeline.errors import RunFailed
+from pipeline.hashing import digest, product
+from pipeline.tables import store
+
+_MODULES = inputs, feed, schedule, network, counts, demand, plan, new_feed, draft, checked_draft, release
+STEPS: tuple[AssetStep, ...] = tuple(module.STEP for module in _MODULES)
+_STEP_OF = {asset: step for step in STEPS for asset in step.assets}
+
+
+@dataclass(frozen=True, eq=False)
+class StoredAssets:
+    """The assets' values in a run's work folder.
+
+    A value's *basis* is a hash of evenload's code, its step's own inputs and the versions of the assets that it is made
+    from. A stored value is current while its basis is the run's.
+    """
+
+    run: RunContext
+    _own_inputs: dict[str, str] = field(default_factory=dict)
+    _versions: dict[str, str | None] = field(default_factory=dict)
+
+    def folder(self, asset: str) -> Path:
+        return self.run.work / asset
+
+    def basis(self, step: AssetStep) -> str:
+        if step.name not in self._own_inputs:
+            self._own_inputs[step.name] = digest([product(), step.name, repr((step.basis or step.settings)(self.run))])
+        return digest([self._own_inputs[step.name], [self.version(asset) for asset in step.upstream]])
+
+    def version(self, asset: str) -> str | None:
+        """Of the stored value, if it is current."""
+        if asset not in self._versions:
+            self._versions[asset] = store.saved_version(self.folder(asset), self.basis(_STEP_OF[asset]))
+        return self._versions[asset]
+
+    def load(self, asset: str) -> Any:
+        if self.version(asset) is None:
+            raise RunFailed(f"The asset {asset} has not been made from today's inputs. Materialise all assets.")
+        return store.load(self.folder(asset))
+
+    def make(self, step: AssetStep, upstream: dict[str, Any]) -> tuple[tuple[Any, ...], bool]:
+        """Bring the step's assets up to date. Gives their values, and whether the stored ones were reused."""
+        own, basis = step.settings(self.run), self.basis(step)
+        versions = [self.version(asset) for asset in step.assets]
+        version = basis
+        if step.reusable and all(versions) and (values := self._whole(step)):
+            if not step.still_holds or step.still_holds(own, *values, **upstream):
+                return values, True
+            version = digest(versions)  # the same basis gives another value now, which what follows has to notice
+        made = step.make(own, **upstream)
+        values = made if len(step.assets) > 1 else (made,)
+        for asset, value in zip(step.assets, values, strict=True):
+            if value is not None:
+                store.save(value, self.folder(asset), basis, version)
+        self._versions.clear()
+        return values, False
+
+    def _whole(self, step: AssetStep) -> tuple[Any, ...]:
+        """The stored values; none if a file of theirs has been damaged or deleted."""
+        try:
+            return tuple(store.load(self.folder(asset)) for asset in step.assets)
+        except (OSError, ValueError):
+            return ()

@@ -1,0 +1,203 @@
+"""The asset `network`: what is to be planned, and the terminals, deadheads and layovers that it is planned with."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from engines.model.deadheads import DeadheadTable
+from engines.model.layovers import layovers
+from engines.model.network import Network
+from gtfs_io.feed.deadheads import overlaid, read_deadheads
+from gtfs_io.feed.files import Feed
+from gtfs_io.feed.points import calls_for_riders
+from gtfs_io.feed.schedule import NOTHING_TO_PLAN, Schedule
+from gtfs_io.feed.terminals import TerminalStop, cluster_terminals, estimate_deadheads, terminals_by_name, todays_links
+from gtfs_io.feed.transfers import linked_trips, trips_in_transfers
+from gtfs_io.findings import Code, Finding, InputError
+from gtfs_io.writing.validate import validator_errors
+from pipeline.assets.step import AssetStep, Metadata
+from pipeline.progress import log
+from pipeline.settings import Settings
+from pipeline.settings.blocking import BlockingSettings, Depot
+from pipeline.settings.section import SETTING_WRONG
+from pipeline.tables.agency_rules import allowed_vehicles, check_names, interline_groups, operators, ruled
+from pipeline.tables.links import ENDS, hard_links
+
+DEADHEADS_ESTIMATED = Code(
+    "deadheads_estimated", "info", "Terminals and deadhead times are estimated from the stops' positions.",
+    "Check deadheads.csv against what drivers know, and name a corrected copy in the setting blocking.deadheads.",
+)  # fmt: skip
+TODAYS_BLOCKS_FAULTY = Code(
+    "todays_blocks_faulty", "warning", "Some of the input feed's own blocks overlap, or jump between far places.",
+    "Nothing is needed: the new blocks replace them, and today's fleet counts such a block as several buses.",
+)  # fmt: skip
+FEED_HAS_ERRORS = Code(
+    "feed_has_errors", "warning", "The GTFS validator finds errors in the input feed. They are passed through.",
+    "Correct them where the feed is made.",
+)  # fmt: skip
+
+FARTHEST_DEPOT_KM = 300  # from any terminal; further than that, its position is a slip of the pen
+_FOR_THE_SEARCH = {"method", "time_limit_seconds"}  # of [blocking]: these do not shape the network
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    blocking: BlockingSettings
+    vehicles: tuple[str, ...]
+    pinned_trips: tuple[str, ...]
+    since: str
+
+    @classmethod
+    def of(cls, settings: Settings) -> "NetworkSettings":
+        rules = BlockingSettings(**{key: value for key, value in settings.blocking if key not in _FOR_THE_SEARCH})
+        return cls(rules, tuple(each.name for each in settings.fleet), settings.timetable.pinned_trips, settings.since)
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkSurvey(Network):
+    """The network, with the stops of its terminals and what was found on the way.
+
+    `feed_errors` is the validator's count of each error in the input.
+    """
+
+    terminals: Annotated[pd.DataFrame, TerminalStop]
+    feed_errors: dict[str, int]
+    findings: tuple[Finding, ...]
+
+
+def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> NetworkSurvey:
+    log.info("finding terminals and deadheads for %s trips", f"{len(schedule.trips):,}")
+    blocking, day_types = own.blocking, _planned_day_types(schedule, own.since)
+    terminals = cluster_terminals(schedule, blocking.terminal_metres / 1000)
+    terminal_of, driven = terminals_by_name(schedule.stops, terminals), todays_links(schedule, terminals)
+    check_names(blocking, own.vehicles, schedule, terminal_of)
+    today = schedule.trips.set_index("trip_id")
+    trips = today[["route_id", "service_id", "block_id", "departure", "km"]].assign(
+        **{"from": today.first_stop.map(terminal_of), "to": today.last_stop.map(terminal_of)},
+        running=today.arrival - today.departure,
+        frozen=today.block_id.isin(blocking.frozen_blocks),
+    )
+    depots = _depots(blocking)
+    places = schedule.stops.loc[terminals.terminal.unique(), ["name", "lat", "lon"]]
+    places = pd.concat([places, depots.set_index(depots["name"])[places.columns]]).astype(places.dtypes)
+    deadheads, findings = _deadheads(blocking, schedule, terminals, terminal_of, places, driven)
+    table = DeadheadTable.of(deadheads, places.index)
+    links, unkept = hard_links(blocking.linked_trips, schedule, trips, linked_trips(feed), table)
+    shared = driven.loc[driven.fault == "", ["trip_id", "next_trip_id"]].set_axis(ENDS, axis=1)
+    operator, apart = operators(blocking, schedule, trips, pd.concat([shared, links[ENDS]]))
+
+    pinned = trips.frozen | today.feed_trip_id.isin(trips_in_transfers(feed)) | trips.index.isin(links[ENDS].stack())
+    pinned |= trips.index.isin(own.pinned_trips) | today.feed_trip_id.isin(own.pinned_trips)
+    asked = ruled(blocking, "layover_minutes", trips, terminal_of, "to").astype(float) * 60
+    trips = trips.assign(
+        layover=layovers(trips, asked, driven, links.set_index("from_trip_id").spare, table),
+        pinned=pinned,
+        shift=ruled(blocking, "shift_minutes", trips, terminal_of, "from").astype("int64") * 60 * ~pinned,
+        operator=operator,
+        interline_group=interline_groups(blocking, trips, links),
+        longest_wait=ruled(blocking, "longest_wait_minutes", trips, terminal_of, "from").astype(float) * 60,
+    )
+
+    findings += [*_block_faults(driven, schedule), *unkept, *apart]
+    if errors := validator_errors(feed.zipped(), day_types.first_date.iloc[0]):
+        listed = ", ".join(f"{code} ({count:,})" for code, count in errors.items())
+        findings.append(FEED_HAS_ERRORS.found(f"The input feed has validator errors of its own: {listed}."))
+    return NetworkSurvey(
+        day_types=day_types,
+        trips=trips,
+        allowed=allowed_vehicles(blocking, own.vehicles, schedule.routes.index),
+        places=places.rename_axis("place"),
+        deadheads=deadheads,
+        depots=depots.rename(columns={"name": "depot"}).drop(columns=["lat", "lon"]) if len(depots) else None,
+        links=links[ENDS],
+        todays_links=driven,
+        calls=_calls(schedule) if trips["shift"].any() else None,
+        terminals=terminals,
+        feed_errors=errors,
+        findings=tuple(findings),
+    )
+
+
+def _depots(blocking: BlockingSettings) -> pd.DataFrame:
+    depots = pd.DataFrame([depot.model_dump() for depot in blocking.depots], columns=list(Depot.model_fields))
+    return depots.assign(capacity=depots.capacity.astype(float).fillna(np.inf), operator=depots.operator.fillna(""))
+
+
+def _deadheads(
+    own: BlockingSettings,
+    schedule: Schedule,
+    terminals: pd.DataFrame,
+    terminal_of: pd.Series,
+    places: pd.DataFrame,
+    driven: pd.DataFrame,
+) -> tuple[pd.DataFrame, list[Finding]]:
+    depots = [depot.name for depot in own.depots]
+    # A depot is a terminal with one stop.
+    members = pd.concat([terminals, pd.DataFrame({"stop_id": depots, "terminal": depots}, dtype="str")])
+    stops = pd.concat([schedule.stops, places.loc[depots]])
+    estimates = estimate_deadheads(stops, members, driven, own.deadhead_detour, own.deadhead_speed_kmh)
+    nearest = estimates[estimates["from"].isin(depots) & ~estimates["to"].isin(depots)].groupby("from").km.min()
+    if (nearest > FARTHEST_DEPOT_KM).any():
+        message = f"The depot {nearest.idxmax()} is {nearest.max():,.0f} km from the nearest terminal."
+        raise InputError(SETTING_WRONG.found(message, cure="Check its lat and lon."))
+    given, findings = estimates[:0].assign(start=np.nan, end=np.nan), list[Finding]()
+    if own.deadheads:
+        place_of = pd.concat([terminal_of, pd.Series(depots, depots, dtype="str")])
+        given, findings = read_deadheads(Path(own.deadheads), place_of, places, estimates)
+    deadheads = overlaid(given, estimates if own.estimate_deadheads else estimates[:0])
+    if estimated := len(deadheads) - len(given):
+        message = (
+            f"{estimated:,} deadheads between the {len(places):,} terminals{' and depots' * bool(depots)} are "
+            f"estimates: {own.deadhead_detour:g} times the straight line at {own.deadhead_speed_kmh:g} km/h, or as "
+            "fast as today's blocks drive them."
+        )
+        findings.append(DEADHEADS_ESTIMATED.found(message))
+    return deadheads, findings
+
+
+def _calls(schedule: Schedule) -> pd.DataFrame:
+    calls = calls_for_riders(schedule)
+    stop = calls.groupby(["route_id", "direction_id", "stop_id"]).ngroup()
+    return pd.DataFrame({"source_trip_id": calls.trip_id, "stop": stop, "offset": calls.time - calls.departure})
+
+
+def _planned_day_types(schedule: Schedule, since: str) -> pd.DataFrame:
+    ahead = schedule.dates[schedule.dates.index >= since]
+    if ahead.empty:
+        message = f"The feed's service ends on {schedule.dates.index[-1]}, before the effective date {since}."
+        raise InputError(NOTHING_TO_PLAN.found(message, cure="Set an earlier effective_date, or use a newer feed."))
+    dates = ahead.index.to_series().groupby(ahead)
+    planned = schedule.day_types.assign(dates=dates.size(), first_date=dates.first()).dropna(subset="dates")
+    return planned.astype({"dates": int}).sort_values(["trips", "first_date"], ascending=[False, True])
+
+
+def _block_faults(links: pd.DataFrame, schedule: Schedule) -> list[Finding]:
+    faulty = links[links.fault != ""].assign(date=lambda t: t.day_type.map(schedule.day_types.first_date))
+    words = {"overlap": "starts before {} has ended", "teleport": "starts too far from the end of {} to be reached"}
+    findings = []
+    for fault, rows in faulty.sort_values("date", kind="stable").groupby("fault"):
+        first = rows.iloc[0]
+        message = (
+            f"{rows.block_id.nunique():,} of today's blocks cannot be driven by one bus. On {first.date}, in block "
+            f"{first.block_id}, trip {first.next_trip_id} {words[str(fault)].format(first.trip_id)}."
+        )
+        findings.append(TODAYS_BLOCKS_FAULTY.found(message, file="trips.txt", column="block_id"))
+    return findings
+
+
+def _described(_: NetworkSettings, network: NetworkSurvey) -> list[Metadata]:
+    return [{"terminals": len(network.places), "reference_date": network.reference_date}]
+
+
+STEP = AssetStep(
+    "network",
+    "reading",
+    {"network": "Terminals, deadheads, layovers and today's blocks."},
+    settings=lambda run: NetworkSettings.of(run.settings),
+    make=derive_network,
+    describe=_described,
+    basis=lambda run: (NetworkSettings.of(run.settings), run.inputs.hashes["other"]),
+)

@@ -1,0 +1,129 @@
+"""The assets `timetables` and `blocks`. One step makes both, since they are chosen together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from engines.demand.sample import CountEvidence
+from engines.model.network import Network
+from engines.model.vehicles import VehicleType
+from engines.planning.final_blocks import BlockedPlan
+from engines.planning.goal import Goal
+from engines.planning.plan import PlanAccount, plan_network
+from engines.planning.problem import BlockingOptions, PlanningProblem
+from engines.timetable.problem import Limits
+from gtfs_io.feed.schedule import Schedule
+from gtfs_io.findings import Code, Finding
+from pipeline.assets.demand import LineDemand
+from pipeline.assets.run import RunContext
+from pipeline.assets.step import AssetStep, Metadata
+from pipeline.progress import log
+from pipeline.replanning.counts import Observed
+from pipeline.settings import Settings
+from pipeline.settings.timetable import TimetableSettings
+from pipeline.tables.line_rules import check_rules, rule_book
+from pipeline.tables.observations import samples
+
+VEHICLES_ASSUMED = Code(
+    "vehicles_assumed", "info", "The input does not say which vehicles run today, so they are assumed.",
+    "Supply trip_capacity.txt, or counts that name their vehicles.",
+)  # fmt: skip
+LINES_NOT_COUNTED = Code(
+    "lines_not_counted", "info", "Lines, or parts of the day, with too few counts keep today's trips.",
+    "Supply more days of counts.",
+)  # fmt: skip
+SHIFTS_NOT_USED = Code(
+    "shifts_not_used", "info", "With shift_minutes the plan missed its goal, so it was blocked without shifts.",
+    "Nothing: rebuilt lines are already fitted to their blocks.",
+)  # fmt: skip
+GOAL_NOT_MET = Code(
+    "goal_not_met", "warning", "No new timetable met the goal once it was blocked, so today's is kept.",
+    "Loosen the rules or the limits on lines, or choose another goal.",
+)  # fmt: skip
+FORECAST_IN_SAMPLE = Code(
+    "forecast_in_sample", "warning", "Too few days were counted to test the plan on a day that it had not seen.",
+    "Supply counts of two or more days of the reference date's kind.",
+)  # fmt: skip
+FORECAST_ABOVE_TODAY = Code(
+    "forecast_above_today", "info", "The goal holds for the estimated demand, but the forecast has riders worse off.",
+    "Compare the difference with the range between days. More counts narrow it.",
+)  # fmt: skip
+BLOCKING_NOTE = Code(
+    "blocking_note", "info", "Something that the blocking method could not do, or did in a way worth knowing.",
+    "See the message.",
+)  # fmt: skip
+_CODES = {code.name: code for code in list(globals().values()) if isinstance(code, Code)}
+
+
+@dataclass(frozen=True)
+class PlanSettings:
+    goal: Goal
+    vehicles: tuple[VehicleType, ...]
+    timetable: TimetableSettings
+    blocking: BlockingOptions
+    since: str
+    limits: Mapping[tuple[str, str, str], Limits]
+
+    @classmethod
+    def of(
+        cls, settings: Settings, limits: Mapping[tuple[str, str, str], Limits] | None = None, steady: bool = False
+    ) -> "PlanSettings":
+        blocking = BlockingOptions(settings.blocking.method, settings.blocking.time_limit_seconds, steady)
+        return cls(settings.planning_goal, settings.fleet, settings.timetable, blocking, settings.since, limits or {})
+
+
+def planning_problem(
+    own: PlanSettings, schedule: Schedule, network: Network, counts: Observed, demand: LineDemand
+) -> PlanningProblem:
+    check_rules(own.timetable, schedule)
+    lines, widths = list(samples(schedule, network, counts.observations, own.since)), demand.lines.smoothing_minutes
+    return PlanningProblem(
+        network,
+        own.vehicles,
+        own.goal,
+        rule_book(own.timetable, own.vehicles),
+        lines=tuple(named for named, _ in lines),
+        evidence={named.name: CountEvidence(seen, widths[named.name]) for named, seen in lines if named.name in widths},
+        min_counted_trips=own.timetable.min_counted_trips,
+        todays_seats=counts.counts.capacities.groupby("trip_id").seats.median(),
+        limits=own.limits,
+        blocking=own.blocking,
+    )
+
+
+def make_plan(
+    own: PlanSettings, schedule: Schedule, network: Network, counts: Observed, demand: LineDemand
+) -> tuple[PlanAccount, BlockedPlan]:
+    return plan_network(planning_problem(own, schedule, network, counts, demand), lambda news: log.info("%s", news))
+
+
+def plan_findings(timetables: PlanAccount, blocks: BlockedPlan) -> list[Finding]:
+    notes = [_CODES[note.kind].found(note.message) for note in timetables.notes]
+    return notes + [BLOCKING_NOTE.found(note) for note in blocks.result.notes]
+
+
+def _settings(run: RunContext) -> PlanSettings:
+    return PlanSettings.of(run.settings, run.start.limits(run.settings.planning_goal), run.start.steady)
+
+
+def _described(_: PlanSettings, timetables: PlanAccount, blocks: BlockedPlan) -> list[Metadata]:
+    def figures(*names: str) -> Metadata:
+        sides = timetables.comparison
+        every = {f"{name}_{side}": sides[side][name] for name in names for side in ("before", "after")}
+        return {name: value for name, value in every.items() if value is not None}
+
+    rebuilt = int(timetables.lines.kept_because.eq("").sum())
+    lines = {"lines_rebuilt": rebuilt, "lines_kept": len(timetables.lines) - rebuilt}
+    return [lines | figures("trips", "mean_wait_minutes", "crowded_share"), figures("buses", "cost", "deadhead_km")]
+
+
+STEP = AssetStep(
+    "plan",
+    "planning",
+    {
+        "timetables": "Each line's new timetable, or the reason why it keeps today's.",
+        "blocks": "The planned trips, chained into vehicle blocks on every day type.",
+    },
+    settings=_settings,
+    make=make_plan,
+    describe=_described,
+)

@@ -1,0 +1,51 @@
+"""The `[[timetable.rules]]` of the settings, as each line's rules for each minute of the day."""
+
+from dataclasses import replace
+from functools import cache
+
+from engines.model.line_rules import LineRules, RuleBook
+from engines.model.vehicles import VehicleType, type_names
+from gtfs_io.feed.schedule import Schedule
+from gtfs_io.findings import InputError
+from pipeline.settings.section import SETTING_WRONG
+from pipeline.settings.timetable import TimetableSettings
+
+
+def rule_book(timetable: TimetableSettings, vehicles: tuple[VehicleType, ...]) -> RuleBook:
+    @cache
+    def rules_for(route_id: str, kind: str) -> LineRules:
+        rules = LineRules.all_day(vehicles, timetable.max_headway_minutes * 60)
+        rules = replace(rules, crowding_risk=timetable.crowding_risk, max_load_factor=timetable.max_load_factor)
+        for rule in timetable.rules:
+            if (rule.routes and route_id not in rule.routes) or (rule.days and kind not in rule.days):
+                continue
+            for name, load in rule.desired_load.items():
+                rules.desired_load[rule.minutes, type_names(vehicles).get_loc(name)] = load
+            given = (
+                (rules.max_headway, rule.max_headway_minutes, 60),
+                (rules.min_headway, rule.min_headway_minutes, 60),
+                (rules.clock_face, rule.clock_face, 1),
+                (rules.keep, rule.keep, 1),
+            )
+            for values, value, unit in given:
+                if value is not None:
+                    values[rule.minutes] = value * unit
+        return rules
+
+    return rules_for
+
+
+def check_rules(timetable: TimetableSettings, schedule: Schedule) -> None:
+    """Refuse a rule that names nothing in the feed: it would do nothing, without a word."""
+    routes = {route for rule in timetable.rules for route in rule.routes} - set(schedule.routes.index)
+    trips = set(timetable.pinned_trips) - {*schedule.trips.trip_id, *schedule.trips.feed_trip_id}
+    unknown = [("timetable.rules", "route_id", routes), ("timetable.pinned_trips", "trip_id", trips)]
+    problems = [
+        SETTING_WRONG.found(
+            f"{key} names {', '.join(sorted(ids))}, which the feed does not have.", cure=f"Use the feed's {column}."
+        )
+        for key, column, ids in unknown
+        if ids
+    ]
+    if problems:
+        raise InputError(problems)

@@ -1,0 +1,137 @@
+"""Counts as observations of a line, free of trip ids, so that counts made under different timetables add up."""
+
+from collections.abc import Iterator
+from typing import TypedDict
+
+import numpy as np
+import pandas as pd
+
+from engines.demand.sample import Sample, gaps_and_headways
+from engines.model.line import NamedLine
+from engines.model.network import Network
+from gtfs_io.feed.points import LINE, POINT
+from gtfs_io.feed.schedule import Schedule
+from pipeline.tables.lines import named_lines
+
+MEASURES = ["time", "gap", "headway", "load", "ons"]
+
+
+class Observation(TypedDict):
+    """One counted bus on one segment. The measures are those of `engines.demand.sample.Sample`."""
+
+    count_id: int
+    service_date: str
+    kind: str
+    route_id: str
+    direction: str
+    departure: int
+    stop_id: str
+    next_stop_id: str
+    visit: int
+    time: float
+    gap: float | None
+    headway: float | None
+    load: float
+    ons: float | None
+
+
+COLUMNS = list(Observation.__annotations__)
+
+
+def observe(schedule: Schedule, loads: pd.DataFrame) -> pd.DataFrame:
+    """One row for each counted bus on each segment. `loads` were matched to `schedule`, which ran on their dates.
+
+    A count of a trip's highest load stands for all its segments, and its boardings are spread evenly over them.
+    """
+    if loads.empty:
+        return pd.DataFrame(columns=COLUMNS)
+    counted = loads.drop_duplicates("count_id")[["count_id", "service_date", "trip_id"]]
+    counted = counted.merge(schedule.trips[["trip_id", "service_id", *LINE]], on="trip_id")
+    counted = counted.merge(_day_types(schedule, counted), on=["service_date", "service_id"])
+    counts_of = dict(list(counted.groupby(LINE)))
+    count_id, position, *measured = (loads[c].to_numpy() for c in ("count_id", "position", "load", "ons"))
+    rows_of = loads.groupby("count_id").indices
+    parts = []
+    for named in named_lines(schedule, schedule.day_types.loc[counted.day_type.unique()]):
+        own = counts_of.get((named.route_id, named.direction), counted[:0])
+        own = own[own.day_type.isin(named.day_types)]
+        if own.empty:
+            continue
+        trip = named.trip_ids.get_indexer(own.trip_id)
+        rows = np.concatenate([rows_of[count] for count in own.count_id])
+        crosses = (named.positions[trip] >= 0) & named.line.is_segment
+        # The last column holds what was counted for the whole trip.
+        by_position = np.full((2, len(own), named.positions.max() + 2), np.nan)
+        by_position[:, pd.Index(own.count_id).get_indexer(count_id[rows]), position[rows]] = [m[rows] for m in measured]
+        load, ons = by_position[:, np.arange(len(own))[:, None], named.positions[trip]]
+        whole_load, whole_ons = by_position[:, :, -1:]
+        whole_ons = np.where(np.isnan(whole_ons), whole_load, whole_ons) / crosses.sum(axis=1, keepdims=True)
+        load, ons = np.where(np.isnan(whole_load), load, whole_load), np.where(np.isnan(whole_load), ons, whole_ons)
+        # Where only loads were counted, at least their rise boarded.
+        rises = np.diff(np.nan_to_num(by_position[0]), prepend=0).clip(min=0)
+        ons = np.where(np.isnan(ons), np.take_along_axis(rises, named.positions[trip], axis=1), ons)
+        count, point = np.nonzero(crosses & np.isfinite(load))
+        gap, headway = gaps_and_headways(named.line)
+        cell = trip[count], point
+        parts.append(
+            named.points.to_frame(index=False)
+            .iloc[point]
+            .assign(
+                count_id=own.count_id.to_numpy()[count],
+                service_date=own.service_date.array[count],
+                kind=named.kind,
+                route_id=named.route_id,
+                direction=named.direction,
+                departure=named.line.departure[trip[count]],
+                time=named.line.passing(named.line.today())[cell],
+                gap=gap[cell],
+                headway=headway[cell],
+                load=load[count, point],
+                ons=ons[count, point],
+            )
+        )
+    return pd.concat(parts, ignore_index=True)[COLUMNS]
+
+
+def samples(
+    schedule: Schedule, network: Network, observations: pd.DataFrame, since: str
+) -> Iterator[tuple[NamedLine, Sample]]:
+    """Each planned line with its counts: those of its kind of day, unless it has other trips planned then."""
+    rows_of = observations.groupby([*LINE, "kind"]).indices
+    planned = schedule.dates[schedule.dates.index >= since]
+    counted = observations.service_date.map(planned)
+    # A holiday's counts are of another kind of day than the calendar gives that date.
+    counted = counted.where(counted.map(schedule.day_types.kind) == observations.kind)
+    for named in named_lines(schedule, network.day_types, network):
+        rows = rows_of.get((named.route_id, named.direction, named.kind), np.array([], int))
+        own = counted.iloc[rows].isna() | counted.iloc[rows].isin(named.day_types)
+        yield named, sample_of(named, observations.iloc[rows[own.to_numpy()]])
+
+
+def sample_of(named: NamedLine, observations: pd.DataFrame) -> Sample:
+    """Those observations of the line that are of segments which it has on this day."""
+    point = named.points.get_indexer(pd.MultiIndex.from_frame(observations[POINT]))
+    rows = observations[point >= 0]
+    count = rows.groupby(["service_date", "count_id"]).ngroup().to_numpy()
+    first = rows.iloc[np.unique(count, return_index=True)[1]]
+    grids = np.full((len(MEASURES), len(first), len(named.points)), np.nan)
+    grids[:, count, point[point >= 0]] = rows[MEASURES].to_numpy(float).T
+    return Sample(first.service_date.to_numpy(str), first.departure.to_numpy(), *grids)
+
+
+def _day_types(schedule: Schedule, counted: pd.DataFrame) -> pd.DataFrame:
+    """A count's day type is its date's. If its trip does not run then, it is the likeliest on which the trip does."""
+    weekdays = pd.crosstab(schedule.dates, pd.to_datetime(schedule.dates.index).day_of_week.to_numpy())
+    weekdays = weekdays.reindex(columns=range(7), fill_value=0)
+    running = schedule.day_types.services.explode()
+    runs_on = {service: list(days.index) for service, days in running.groupby(running)}
+
+    def day_type(date: str, service: str) -> str:
+        if (usual := schedule.dates.get(date)) in runs_on[service]:
+            return usual
+        dates = weekdays.loc[runs_on[service]]
+        same_weekday = dates[pd.Timestamp(date).weekday()] if date else 0
+        return (same_weekday * 10_000 + dates.sum(axis=1)).idxmax()
+
+    pairs = counted[["service_date", "service_id"]].drop_duplicates()
+    return pairs.assign(day_type=[day_type(*pair) for pair in pairs.itertuples(index=False)])
