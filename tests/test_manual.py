@@ -18,8 +18,16 @@ from pipeline.demo import write_demo
 from pipeline.settings import Settings
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {
+    path: path.read_text(encoding="utf-8") for path in [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+}
 PACKAGES = ("engines", "gtfs_io", "pipeline")
+SETTINGS_PAGES = {
+    **dict.fromkeys(["", "vehicles", "timetable"], "settings.md"),
+    **dict.fromkeys(["publishing", "unattended"], "unattended.md"),
+    "counts": "counts.md",
+    "blocking": "blocking.md",
+}
 
 
 def page(name):
@@ -36,13 +44,15 @@ def codes():
     return {value for module in modules for value in vars(module).values() if isinstance(value, Code)}
 
 
-def keys(model):
+def keys(model, table=""):
+    """Each setting's table, name and default."""
     for name, field in model.model_fields.items():
         inner = [each for each in (field.annotation, *typing.get_args(field.annotation)) if isinstance(each, type)]
         tables = [each for each in inner if issubclass(each, BaseModel)]
-        yield from keys(tables[0]) if tables else [field.alias or name]
+        yield from keys(tables[0], table or name) if tables else [(table, field.alias or name, field.default)]
 
 
+@pytest.mark.slow
 def test_the_python_examples_run(tmp_path, monkeypatch):
     write_demo(tmp_path / "evenload-demo/input")
     shutil.copytree(ROOT / "fixtures", tmp_path / "fixtures")
@@ -57,8 +67,33 @@ def test_every_finding_is_listed_as_it_is_declared():
     assert len({code.name for code in codes()}) == len(rows)
 
 
-def test_every_setting_is_explained():
-    assert [key for key in keys(Settings) if not any(f"`{key}`" in text for text in PAGES.values())] == []
+def test_every_setting_is_explained_on_its_tables_page_with_its_default():
+    unexplained = []
+    for table, key, default in keys(Settings):
+        prose = re.sub(r"(?s)```.*?```", "", page(SETTINGS_PAGES[table]))
+        passages = [
+            passage
+            for passage in re.split(r"\n\n|\n(?=\| |- )", prose)
+            if f"`{key}`" in passage or f"`[{table}.{key}]`" in passage
+        ]
+        if isinstance(default, bool):
+            passages = [passage for passage in passages if not default or "true" in passage]
+        elif isinstance(default, int | float):
+            passages = [passage for passage in passages if re.search(rf"(?<![\d.]){default:g}(?!\.?\d)", passage)]
+        if not passages:
+            unexplained.append((table, key, default))
+    assert unexplained == []
+
+
+def test_every_key_in_a_table_of_settings_exists():
+    tables = [
+        rows
+        for name in set(SETTINGS_PAGES.values())
+        for rows in re.findall(r"(?s)\n\| Key\b.*?\n(.*?)\n\n", page(name))
+    ]
+    listed = {key for rows in tables for cell in re.findall(r"(?m)^\|([^|]*)", rows) for key in cell.split("`")[1::2]}
+    assert len(listed) > 30
+    assert listed <= {key for _, key, _ in keys(Settings)}
 
 
 def test_the_settings_examples_and_the_template_are_valid():

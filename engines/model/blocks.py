@@ -1,6 +1,6 @@
 """What a blocking engine is given and what it returns. Times are whole seconds of the service day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, NotRequired, TypedDict
 
@@ -198,3 +198,9 @@ class BlockingResult:
     def trips(self) -> pd.DataFrame:
         """The moves that are trips."""
         return self.moves[self.moves["kind"] == "trip"]
+
+    def in_money(self, unit: float) -> "BlockingResult":
+        """With every amount of money multiplied by `unit`."""
+        days = self.days.assign(**{name: self.days[name] * unit for name in ("cost", "lower_bound", "extra_cost")})
+        stages = None if self.stages is None else self.stages.assign(cost=self.stages["cost"] * unit)
+        return replace(self, days=days, stages=stages)

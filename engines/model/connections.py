@@ -24,7 +24,7 @@ class Deadhead(NamedTuple):
     spare: np.ndarray
 
 
-class Link(NamedTuple):
+class Connection(NamedTuple):
     """The cheapest way between two tasks. `cost` is infinite where the second may not follow the first."""
 
     cost: np.ndarray
@@ -62,7 +62,7 @@ def depot_visit_fits(
 
 def link_between(
     tasks: Tasks, layer: np.ndarray | int, before: np.ndarray, after: np.ndarray, shift: np.ndarray | None = None
-) -> Link:
+) -> Connection:
     """For a bus of that layer."""
     fleet, deadhead = tasks.fleet, deadhead_between(tasks, before, after, shift)
     direct = (deadhead.spare >= 0) & ~waits_too_long(tasks, after, deadhead)
@@ -72,7 +72,7 @@ def link_between(
         visit = fleet.in_cost[layer, tasks.destination[before]] + fleet.out_cost[layer, tasks.origin[after]]
         via_depot = depot_visit_fits(tasks, layer, before, after, shift) & (visit < cost)
         cost = np.where(via_depot, visit, cost)
-    return Link(np.where(share_a_bus(tasks, before, after), cost, np.inf), via_depot)
+    return Connection(np.where(share_a_bus(tasks, before, after), cost, np.inf), via_depot)
 
 
 def link_cost(

@@ -4,12 +4,17 @@ A block costs one `bus`, a `trip` for each trip, and an `empty_drive` for each d
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engines.model.vehicles import VehicleType
+from engines.model.vehicles import VehicleType, usual_type
+
+# A usual bus's day of 12 hours and 200 km costs this much in standard money, as it does at the default rates.
+STANDARD_DAY = 1200
+SIGNIFICANT_DIGITS = 9  # kept of a converted rate, so that a currency's rounding errors do not reach the search
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,24 @@ class Rates:
 
     def _driving(self, seconds: ArrayLike, km: ArrayLike) -> np.ndarray:
         return self.cost_per_km * np.asarray(km) + self.cost_per_hour / 3600 * np.asarray(seconds)
+
+
+def money_unit(vehicles: Sequence[VehicleType]) -> float:
+    """What one unit of standard money is worth in the currency of these rates. Tuning prices are in standard money."""
+    usual = Rates.of(vehicles)[usual_type(vehicles)]
+    return float(usual.bus() + usual.trip(12 * 3600, 200)) / STANDARD_DAY or 1.0
+
+
+def in_standard_money(vehicles: Sequence[VehicleType]) -> tuple[VehicleType, ...]:
+    """The same types, with rates that are the same whatever currency they were given in."""
+    unit = money_unit(vehicles)
+
+    def converted(vehicle: VehicleType) -> VehicleType:
+        rates = {rate.name: getattr(vehicle, rate.name) / unit for rate in fields(Rates)}
+        rounded: dict[str, Any] = {name: float(f"{rate:.{SIGNIFICANT_DIGITS}g}") for name, rate in rates.items()}
+        return replace(vehicle, **rounded)
+
+    return tuple(map(converted, vehicles))
 
 
 def rates_in_words(vehicles: Sequence[VehicleType]) -> str:

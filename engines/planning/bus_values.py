@@ -38,7 +38,8 @@ def bus_values(
     `today` holds today's trips: first those of `lines`, in order, then any others.
     """
     trips, prices = today.trips, steering.prices
-    bus_cost = float(today.rates[usual_type(today.vehicles)].bus() + 1) * steering.bus_scarcity - 1
+    usual_cost = float(today.rates[usual_type(today.vehicles)].bus())
+    bus_cost = (usual_cost + 1) * steering.bus_scarcity - 1  # even a bus that costs nothing can be scarce
     times = (
         np.arange(
             trips.departure.min() // STEP - MARGIN_STEPS,
@@ -78,7 +79,7 @@ def bus_values(
         )
     # The flow charges a flat peak at one instant, which timetables would merely dodge.
     worth = gaussian_filter1d(worth, SMOOTHING / STEP, axis=1, mode="nearest")
-    values = BusValues(times, (worth + prices.buses.worth) / 2 if prices.buses else worth, bus_cost)
+    values = BusValues(times, (worth + prices.buses.worth) / 2 if prices.buses else worth, usual_cost)
     frequency = (certain + np.bincount(trip, flow[: len(trip)], len(trips))) / PARTS
     return values, np.split(frequency, np.cumsum([len(line.problem.line) for line in lines]))[:-1]
 

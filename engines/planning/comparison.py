@@ -55,11 +55,14 @@ class WeighedTimetable(TypedDict):
     crowded_share: float | None
 
 
-def compare(plan: Timetables, blocks: BlockedPlan, finals: Finals) -> tuple[dict[str, Any], list[Note]]:
-    """`before`, `after` and `forecast` for the reference day, whose counted lines are `finals`."""
+def compare(plan: Timetables, blocks: BlockedPlan, finals: Finals, unit: float) -> tuple[dict[str, Any], list[Note]]:
+    """`before`, `after` and `forecast` for the reference day, whose counted lines are `finals`.
+
+    `blocks` are in the user's currency, and `plan` is in money that is worth `unit` of it.
+    """
     problem, day_type, names = plan.problem, plan.problem.network.reference_day, blocks.problem.names
     today = plan.baseline.trips[day_type]
-    known = price_today(problem.network, problem.vehicles, today) if has_blocks(today) else None
+    known = price_today(problem.network, problem.vehicles, today).in_money(unit) if has_blocks(today) else None
     before = {"trips": len(today), **_fleet_figures(known, day_type, names)}
     after = {"trips": int(blocks.trips.day_type.eq(day_type).sum()), **_fleet_figures(blocks.result, day_type, names)}
     bound = blocks.result.days.lower_bound[day_type]
@@ -83,7 +86,7 @@ def line_outcomes(plan: Timetables, finals: Finals) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(LineOutcome.__annotations__)).set_index("line")
 
 
-def weighed_timetables(plan: Timetables, finals: Finals) -> pd.DataFrame:
+def weighed_timetables(plan: Timetables, finals: Finals, unit: float) -> pd.DataFrame:
     def rows(line: CountedLine) -> list[dict[str, Any]]:
         own = plan.lines[line.name]
         today = own.candidates.today
@@ -95,7 +98,8 @@ def weighed_timetables(plan: Timetables, finals: Finals) -> pd.DataFrame:
 
     with threads_for([line.problem for line in plan.baseline.lines]) as threads:
         table = [row for own in threads.map(rows, plan.baseline.lines) for row in own]
-    return pd.DataFrame(table, columns=list(WeighedTimetable.__annotations__))
+    weighed = pd.DataFrame(table, columns=list(WeighedTimetable.__annotations__))
+    return weighed.assign(cost=(weighed.cost.astype(float) * unit).round(2))
 
 
 def _forecast(plan: Timetables, finals: Finals) -> tuple[Figures, Figures, dict[str, Any] | None, list[Note]]:
@@ -138,7 +142,7 @@ def _worse_than_promised(was: Figures, now: Figures) -> list[Note]:
 def _described(line: CountedLine, candidate: Candidate, prices: Prices) -> dict[str, Any]:
     timetable = candidate.timetable
     costs = trip_costs(line.problem, timetable.source, timetable.departure, prices.buses)
-    cost = round(costs[range(len(timetable)), timetable.vehicle].sum(), 2)
+    cost = costs[range(len(timetable)), timetable.vehicle].sum()
     return {"name": candidate.name, "trips": len(timetable), "cost": cost, **_rider_figures(candidate.figures)}
 
 

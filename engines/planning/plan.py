@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
+from engines.model.costs import in_standard_money, money_unit
 from engines.model.line import Timetable
 from engines.model.vehicles import usual_type
 from engines.planning.comparison import LineOutcome, WeighedTimetable, compare, line_outcomes, weighed_timetables
@@ -32,21 +33,25 @@ class PlanAccount:
 
 def plan_network(problem: PlanningProblem, progress: Progress = lambda _: None) -> tuple[PlanAccount, BlockedPlan]:
     """Raises `NoFeasiblePlan` if not even today's timetable can be blocked under the rules."""
-    plan, blocks = _blocked_within_goal(rebuild_timetables(problem, progress), progress)
+    # The search's own prices, such as that of breaking a rule, are in standard money.
+    unit, standard = money_unit(problem.vehicles), replace(problem, vehicles=in_standard_money(problem.vehicles))
+    plan, blocks = _blocked_within_goal(rebuild_timetables(standard, progress), progress)
+    blocks = BlockedPlan(blocks.trips, replace(blocks.problem, vehicles=problem.vehicles), blocks.result.in_money(unit))
     progress("comparing the plan with today")
     # A line that runs on several day types is described as it is on the busiest.
     finals = {line: own for day in reversed(list(plan.trips)) for line, own in _finals(plan, blocks, day).items()}
-    comparison, forecast_notes = compare(plan, blocks, _finals(plan, blocks, problem.network.reference_day))
+    comparison, forecast_notes = compare(plan, blocks, _finals(plan, blocks, problem.network.reference_day), unit)
     today = pd.concat(plan.baseline.trips.values(), ignore_index=True)
     notes = (*_assumptions(plan, today), *plan.notes, *forecast_notes)
-    return PlanAccount(today, line_outcomes(plan, finals), weighed_timetables(plan, finals), comparison, notes), blocks
+    weighed = weighed_timetables(plan, finals, unit)
+    return PlanAccount(today, line_outcomes(plan, finals), weighed, comparison, notes), blocks
 
 
 def goal_missed(plan: Timetables, blocks: BlockedPlan) -> dict[str, str]:
     """The day types on which rebuilt timetables miss the goal, and how."""
     missed = {}
     for day_type, today in plan.rebuilt.items():
-        after = sum((plan.figures(line, own) for line, own in _finals(plan, blocks, day_type).items()), Figures())
+        after = sum((plan.expected(line, own) for line, own in _finals(plan, blocks, day_type).items()), Figures())
         missed[day_type] = plan.problem.goal.missed(today, after, blocks.result.days.cost[day_type])
     return {day_type: reason for day_type, reason in missed.items() if reason}
 

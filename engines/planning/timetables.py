@@ -55,6 +55,11 @@ class Timetables:
         """On the counts that were fitted."""
         return figures_of(replay(line.problem, timetable), timetable.vehicle, self.problem.goal.period_minutes)
 
+    def expected(self, line: CountedLine, timetable: Timetable) -> Figures:
+        """On days that were not counted: a planned line's figures, with the allowance for overfitting if it changed."""
+        figures = self.figures(line, timetable)
+        return figures if line.named.line.is_todays(timetable) else self.lines[line.name].overfit.allowed_for(figures)
+
 
 def rebuild_timetables(problem: PlanningProblem, progress: Progress) -> Timetables:
     baseline = Baseline.of(problem)
@@ -100,7 +105,7 @@ def _with_day(plan: Timetables, day_type: str, progress: Progress) -> Timetables
         cost_today=priced.days.cost.iloc[0],
         budget=certain_cost(priced, today, problem.vehicles),
         settled_before=sum((plan.figures(line, line.problem.today) for line in settled), Figures()),
-        settled_after=sum((plan.figures(line, plan.lines[line.name].timetable) for line in settled), Figures()),
+        settled_after=sum((plan.expected(line, plan.lines[line.name].timetable) for line in settled), Figures()),
     )
     dates = network.day_types.dates
     brief = day_type != network.reference_day and dates[day_type] < MAIN_SHARE * dates.sum()

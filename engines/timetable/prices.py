@@ -11,7 +11,8 @@ from engines.model.times import minute_of
 from engines.timetable.problem import LineProblem
 from engines.timetable.replay import Replay, replay
 
-BREACH = 1e6  # for breaking a scheduler's rule: done only where pinned trips or the first and last bus force it
+# In standard money, for breaking a scheduler's rule: done only where pinned trips or the first and last bus force it.
+BREACH = 1e6
 CLOCK_FACE = np.array([5, 6, 10, 12, 15, 20, 30, 60, 120]) * 60
 
 

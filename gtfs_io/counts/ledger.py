@@ -14,7 +14,7 @@ NOTHING_USABLE = Code(
     "counts_match_nothing",
     "error",
     "No counted trip could be matched to the feed and used.",
-    "Check that the counts and the feed are of the same index and season, and how the columns were read.",
+    "Check that the counts and the feed are of the same network and season, and how the columns were read.",
 )
 SUMMARY = Code(
     "counts_summary",

@@ -1,9 +1,13 @@
 import subprocess
 
+import pytest
+
 from engines.blocking import simplex
 from engines.blocking.exact import relaxation
 from engines.compiling import compile_loops, compiling_ahead
 from engines.timetable.shortest_path import cheapest_steps
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_loops_are_compiled_for_the_types_that_a_run_uses(demo_release):

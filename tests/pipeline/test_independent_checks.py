@@ -10,7 +10,7 @@ import pytest
 from pipeline.api import run
 
 SHARED = Path(__file__).parents[2].parent / "shared"
-pytestmark = pytest.mark.skipif(not SHARED.exists(), reason="needs the shared checkers and feeds")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not SHARED.exists(), reason="needs the shared checkers and feeds")]
 
 
 def checked(feed, release, *flags):

@@ -108,6 +108,7 @@ def test_ids_stay_text_and_minutes_round_up(tmp_path):
 
 @pytest.mark.skipif(not SHARED.exists(), reason="needs the shared instances")
 @pytest.mark.parametrize("name", ["torrance", "depots-n50m2s0"])
+@pytest.mark.slow
 def test_the_outside_checker_passes_the_deficit_method(tmp_path, name):
     instance = SHARED / "instances" / name
     run(tmp_path, "--method", "deficit", instance=instance)

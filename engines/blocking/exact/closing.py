@@ -34,7 +34,7 @@ def close(
     if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
         return plan, plan.cost
     info = highs.getInfo()
-    floor = min(info.mip_dual_bound, plan.cost) if info.valid else bound.value
+    floor = max(min(info.mip_dual_bound, plan.cost) if info.valid else -np.inf, bound.value)
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
         flow = np.array(highs.getSolution().col_value)[: len(columns)]
         serves = columns < program.service_arcs

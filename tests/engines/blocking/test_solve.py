@@ -1,5 +1,8 @@
+import time
 from dataclasses import replace
+from types import SimpleNamespace
 
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +10,13 @@ import pytest
 from benchmarks.blocking_baseline import plain_model
 from engines.blocking.check import faults
 from engines.blocking.exact import program
+from engines.blocking.exact.bound import Bound
+from engines.blocking.exact.closing import close
+from engines.blocking.exact.flow import linked
+from engines.blocking.exact.program import FlowProgram
 from engines.blocking.exact.solve import quick, solve
 from engines.model.blocks import DayType, NoFeasiblePlan
+from engines.model.tasks import Tasks
 
 
 def runs_of(result):
@@ -133,3 +141,14 @@ def test_each_limit_that_binds_is_named(problem_of):
     for said, problem in cases.items():
         with pytest.raises(NoFeasiblePlan, match=said):
             solve(problem, time_limit=60)
+
+
+def test_a_proved_bound_survives_a_closing_step_that_proves_less(town, monkeypatch):
+    problem = town(routes=2)
+    day = Tasks.of(problem).take(np.arange(25))
+    program = FlowProgram.of(day)
+    plan = linked(day, np.zeros(len(day), int), np.zeros(len(day), np.int64))
+    proved = Bound(day.cost.min(axis=0).sum(), np.zeros(len(program.cost)))
+    weak = SimpleNamespace(valid=True, mip_dual_bound=-np.inf, primal_solution_status=None)
+    monkeypatch.setattr(highspy.Highs, "getInfo", lambda _: weak)
+    assert close(program, plan, proved, 1e-4, 1, time.monotonic() + 10)[1] == proved.value

@@ -11,6 +11,9 @@ from gtfs_io.feed.schedule import read_schedule
 from pipeline.api import InputError, run
 from pipeline.demo.city import city_feed
 from pipeline.demo.riders import count_riders, ride
+from pipeline.settings.vehicles import DEFAULT_FLEET
+
+pytestmark = pytest.mark.slow
 
 DAYS = list(pd.bdate_range("2026-11-02", periods=8).strftime("%Y%m%d"))
 LATER = "20261201"
@@ -177,3 +180,16 @@ def test_a_goal_that_cannot_be_met_leaves_todays_timetable(tmp_path, monkeypatch
 def test_a_rule_for_a_route_that_does_not_exist_is_refused(tmp_path):
     with pytest.raises(InputError, match="names 99"):
         Plan(tmp_path, '[[timetable.rules]]\nroutes = ["99"]\nkeep = true', DAYS[:1])
+
+
+@pytest.mark.parametrize("factor", [0.01, 20_000])
+def test_the_plan_is_the_same_in_any_currency(tmp_path, saving, factor):
+    rates = ("cost_per_day", "cost_per_km", "cost_per_hour")
+    fleet = "".join(
+        f'[[vehicles]]\nname = "{each.name}"\n' + "".join(f"{key} = {getattr(each, key) * factor}\n" for key in rates)
+        for each in DEFAULT_FLEET
+    )
+    plan = Plan(tmp_path, fleet)
+    pd.testing.assert_frame_equal(plan.trips, saving.trips)
+    for side, usual in ((plan.before, saving.before), (plan.after, saving.after)):
+        assert side["cost"] / factor == pytest.approx(usual["cost"], abs=0.51)

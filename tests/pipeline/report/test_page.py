@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+pytestmark = pytest.mark.slow
+
 VIEWS = {
     "Lines": "lines",
     "Blocks": "blocks, with",

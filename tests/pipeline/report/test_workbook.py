@@ -7,6 +7,8 @@ from openpyxl import load_workbook
 
 from gtfs_io.feed.files import read_feed
 
+pytestmark = pytest.mark.slow
+
 LABELS = {
     "Cost for the day": "cost",
     "Buses": "buses",

@@ -19,7 +19,7 @@ from engines.model.blocks import BlockingProblem, DayType, NoFeasiblePlan
 from engines.model.vehicles import VehicleType
 from pipeline.tables.instances import read_instance
 
-EIGHT_TRIPS = Path(__file__).parents[3] / "fixtures" / "eight-trips"
+EIGHT_TRIPS = Path(__file__).parents[4] / "fixtures" / "eight-trips"
 FLEET = (
     VehicleType("large", 60, 60, 420, 1.6, 10),
     VehicleType("medium", 39, 39, 300, 1.2, 10),
