@@ -35,6 +35,8 @@ _USUAL = {
     "actual_arrival_time actual_arrival arrival_time time_arrival time_departure actual_time observed_time stop_time "
     "time_stop stop_time_real door_close door_close_time door_open door_open_time event_time event_timestamp "
     "timestamp date_time time departure arrival actual_start actual_start_time",
+    "observed_time": "actual_arrival_time actual_arrival actual_departure_time actual_departure actual_time "
+    "observed_time stop_time_real door_open door_open_time door_close door_close_time",
     "ons": "boardings ons on boarding board boards board_count boarding_count count_boarding n_boardings "
     "passengers_on passenger_on pax_on passengers_in pax_in psgr_on passengers_boarding passengers_boarding_stop "
     "passenger_count_stop_up total_ons total_on total_boardings total_in on_count ins in entries avg_on avg_ons "

@@ -23,7 +23,7 @@ NAMELESS_ROWS = Code(
 )
 
 _IDENTITY = ["service_date", "days", "trip", "run", "route", "direction", "vehicle", "start", "whole_trip"]
-_READINGS = ["count_id", "stop", "sequence", "time", "ons", "offs", "load", "arriving_load", "file"]
+_READINGS = ["count_id", "stop", "sequence", "time", "arrived", "left", "ons", "offs", "load", "arriving_load", "file"]
 _LONGEST_PAUSE = 45 * 60
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, TypedDict
 import numpy as np
 import pandas as pd
 
-from gtfs_io.counts import ledger
+from gtfs_io.counts import ledger, overruns
 from gtfs_io.counts.capacities import trip_capacities
 from gtfs_io.counts.cleaning import clean_profiles, clean_whole_trips
 from gtfs_io.counts.counted import gather
@@ -16,6 +16,7 @@ from gtfs_io.counts.days import ServiceDays
 from gtfs_io.counts.ledger import LedgerRow
 from gtfs_io.counts.matching import match
 from gtfs_io.counts.options import CountOptions
+from gtfs_io.counts.overruns import OverrunRow, measure_overruns, overrun_table
 from gtfs_io.counts.profiles import place
 from gtfs_io.counts.reading import NO_COUNTS, read_counts
 from gtfs_io.counts.records import Records
@@ -61,6 +62,7 @@ class Counts:
     loads: Annotated[pd.DataFrame, LoadRow]
     ledger: Annotated[pd.DataFrame, LedgerRow]
     capacities: Annotated[pd.DataFrame, CapacityRow]
+    overruns: Annotated[pd.DataFrame, OverrunRow]
     findings: tuple[Finding, ...] = ()
 
 
@@ -73,8 +75,9 @@ def match_counts(records: Records, feed: Feed, schedule: Schedule, options: Coun
     """Match and clean the records that lie in the date window."""
     index = ScheduleIndex(feed, schedule)
     if records.rows.empty:
-        loads, account = (pd.DataFrame(columns=list(types)).astype(types) for types in (_LOADS, ledger.COLUMNS))
-        return Counts(loads, account, trip_capacities(records.capacities, None, index), records.findings)
+        tables = (_LOADS, ledger.COLUMNS, overruns.COLUMNS)
+        loads, account, times = (pd.DataFrame(columns=list(types)).astype(types) for types in tables)
+        return Counts(loads, account, trip_capacities(records.capacities, None, index), times, records.findings)
     counted = gather(_in_window(records.rows, options))
     if counted.trips.empty:
         raise InputError([NO_COUNTS.found("No row of counts names a trip or a time."), *counted.findings])
@@ -97,6 +100,7 @@ def match_counts(records: Records, feed: Feed, schedule: Schedule, options: Coun
         loads.assign(**named)[list(_LOADS)].astype(_LOADS),
         account,
         trip_capacities(records.capacities, trips, index),
+        overrun_table(trips, index),
         (*findings, *ledger.summary(account, before, loads.load.mean())),
     )
 
@@ -119,9 +123,10 @@ def _cleaned(
     if len(by_stop := matched[~matched.whole_trip]):
         profiles, moved = place(by_stop, rows, stop, index)
         loads, report = clean_profiles(profiles, by_stop, index, options)
-        parts.append((loads, report.assign(rows_moved=moved)))
+        parts.append((loads, report.assign(rows_moved=moved, overrun=measure_overruns(profiles, by_stop, index))))
     if matched.whole_trip.any():
-        parts.append(clean_whole_trips(matched[matched.whole_trip], rows, options))
+        loads, report = clean_whole_trips(matched[matched.whole_trip], rows, options)
+        parts.append((loads, report.assign(overrun=np.nan)))
     loads, report = (pd.concat(tables) for tables in zip(*parts, strict=True))
     trips = trips.join(report.drop(columns="reason")).assign(peak=loads.groupby("count_id").load.max())
     trips.loc[report.index, "reason"] = report.reason

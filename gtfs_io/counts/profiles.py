@@ -26,6 +26,8 @@ class Profiles:
     offs: np.ndarray
     load: np.ndarray
     arriving_load: np.ndarray
+    arrived: np.ndarray
+    left: np.ndarray
     recorded: np.ndarray
 
     @property
@@ -84,6 +86,8 @@ def place(
         offs=at_calls("offs", "sum", kept),
         load=at_calls("load", "last", placed),
         arriving_load=at_calls("arriving_load", "first", placed),
+        arrived=at_calls("arrived", "min", placed),
+        left=at_calls("left", "max", placed),
         recorded=np.bincount(call[placed], minlength=size.sum()) > 0,
     )
     return profiles, np.bincount(owner[off_pattern], minlength=len(trips))

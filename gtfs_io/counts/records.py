@@ -10,7 +10,7 @@ from pandas.api.types import union_categoricals
 from gtfs_io.findings import Finding
 
 TEXT = ("file", "service_date", "days", "trip", "run", "route", "direction", "vehicle", "stop", "void")
-NUMBERS = ("start", "time", "sequence", "ons", "offs", "load", "arriving_load", "seats", "standing")
+NUMBERS = ("start", "time", "arrived", "left", "sequence", "ons", "offs", "load", "arriving_load", "seats", "standing")
 FLAGS = ("whole_trip", "calendar_date")
 CAPACITY = {"trip": "str", "vehicle": "str", "seats": float, "standing": float}
 
@@ -23,8 +23,9 @@ class Records:
         `file` and `row`; `service_date` (YYYYMMDD), which is a `calendar_date` if it was taken from a timestamp;
         `days` (weekday, saturday or sunday, for undated rows); `trip`, `route`, `direction`, `vehicle` and `stop`
         as the file names them; `run`, which tells apart buses that share a trip; the trip's scheduled `start` and the
-        `time` at the stop; the stop's `sequence`; `ons`, `offs`, `load` (on leaving; a whole trip's highest) and
-        `arriving_load`; `seats` and `standing`; `void`, the reason if the file says that the trip carried nobody.
+        `time` at the stop, scheduled or observed; when the bus was seen to have `arrived` and `left`; the stop's
+        `sequence`; `ons`, `offs`, `load` (on leaving; a whole trip's highest) and `arriving_load`;
+        `seats` and `standing`; `void`, the reason if the file says that the trip carried nobody.
     capacities: `seats` and `standing` for a `trip`, a `vehicle` or, with neither, all trips.
     """
 

@@ -43,7 +43,7 @@ def read_board_alight(table: Table, zone: str, options: CountOptions) -> tuple[p
 
     day = read_dates(table, "service_date")
     arrival, departure = (read_clock(table, f"service_{end}_time", zone, options) for end in ("arrival", "departure"))
-    leaves = departure.on(day, zone)
+    arrived, left = arrival.on(day, zone), departure.on(day, zone)
     relationship = numbers("schedule_relationship")
     void = np.isin(relationship, _TRIP_CANCELLED) + 2 * np.isin(relationship, _TRIP_ADDED)
     rows = make_rows(
@@ -54,7 +54,9 @@ def read_board_alight(table: Table, zone: str, options: CountOptions) -> tuple[p
         stop=table.categories("stop_id"),
         void=pd.Categorical.from_codes(void, ["", "cancelled", "added"]),
         sequence=numbers("stop_sequence"),
-        time=np.where(np.isnan(leaves), arrival.on(day, zone), leaves),
+        time=np.where(np.isnan(left), arrived, left),
+        arrived=arrived,
+        left=left,
         ons=ons,
         offs=offs,
         load=np.where(load_type == 1, load, np.nan),

@@ -77,9 +77,11 @@ class Tides:
             added([table.numbers(f"{kind}_{door}", blank=True) for door in (1, 2)])
             for kind in ("boarding", "alighting")
         )
-        names = [f"{kind}_{end}_time" for kind in ("schedule", "actual") for end in ("departure", "arrival")]
+        due = self._first_time(table, day, ["schedule_departure_time", "schedule_arrival_time"])
+        arrived, left = (self._first_time(table, day, [f"actual_{end}_time"]) for end in ("arrival", "departure"))
+        time = np.where(np.isnan(due), np.where(np.isnan(left), arrived, left), due)
         load = table.numbers("departure_load", blank=True)
-        return {"ons": ons, "offs": offs, "load": load, "time": self._first_time(table, day, names)}
+        return {"ons": ons, "offs": offs, "load": load, "time": time, "arrived": arrived, "left": left}
 
     def _events(self, table: Table, day: np.ndarray) -> dict[str, object]:
         count = np.nan_to_num(table.numbers("event_count", blank=True), nan=1)
@@ -87,7 +89,7 @@ class Tides:
         boarded, alighted = (kind.eq(f"passenger {verb}").to_numpy() for verb in ("boarded", "alighted"))
         count = np.where(boarded | alighted, count, np.nan)
         time = self._first_time(table, day, ["event_timestamp"])
-        return {"ons": count * boarded, "offs": count * alighted, "time": time}
+        return {"ons": count * boarded, "offs": count * alighted, "time": time, "arrived": time}
 
     def _trips(self, table: Table, day: np.ndarray) -> dict[str, object]:
         in_service = pd.Series(_labels(table, "trip_type")).str.lower().isin(["", "in service"])

@@ -31,6 +31,8 @@ _LABELS = ["trip", "route", "direction", "vehicle", "stop"]
 _CLOCKS = ["start", "time"]
 _NUMBERS = ["sequence", "ons", "offs", "seats", "standing"]
 _DAY_WORDS = {"saturday": "sat", "sunday": "sun", "weekday": "weekday|wkd|wky|mon|tue|wed|thu|fri|m-f"}
+_SCHEDULED = "sched|plan|timetable|soll|theor"
+_LEAVING = "dep|clos|leav|abfahrt"
 _SAME_OUTING = 3600
 _LATEST = 30 * 3600
 
@@ -41,6 +43,8 @@ def read_vendor(table: Table, columns: Columns, zone: str, options: CountOptions
     day = _days(table, name)
     if "date" in name and "time" not in name and np.nansum(table.moments(name["date"]).seconds) > 0:
         name["time"] = name["date"]
+    if "observed_time" in name:
+        name.setdefault("time", name["observed_time"])
     _require_enough(table, name, by_stop)
     clocks = {field: read_clock(table, name[field], zone, options) for field in _CLOCKS if field in name}
     text = {f: labels(table, name[f]) for f in _LABELS if f in name}
@@ -58,6 +62,7 @@ def read_vendor(table: Table, columns: Columns, zone: str, options: CountOptions
             identity.append(table.categories(name["start"]).codes)
         day, clocks["time"] = _kept_on_one_day(day, clocks["time"], identity, zone, by_time=calendar_date.all())
     times = {field: clock.on(day, zone) for field, clock in clocks.items()}
+    times |= _observed(table, name, times, day, zone, options)
     if "start" in times:
         # A start that is no time still tells one trip from the next.
         starts = labels(table, name["start"])
@@ -80,6 +85,19 @@ def read_vendor(table: Table, columns: Columns, zone: str, options: CountOptions
     )
     used = {f: headings for f, headings in columns.items() if f == load or not f.endswith("load")}
     return rows, _read_as(table, used, clocks, by_stop)
+
+
+def _observed(
+    table: Table, name: dict[str, str], times: dict[str, np.ndarray], day: np.ndarray, zone: str, options: CountOptions
+) -> dict[str, np.ndarray]:
+    """The times at which the bus was seen, as `arrived` or `left`: whichever their heading says."""
+    if "observed_time" in name:
+        heading, seen = name["observed_time"], read_clock(table, name["observed_time"], zone, options).on(day, zone)
+    elif "time" in name and not re.search(_SCHEDULED, fold(name["time"])):
+        heading, seen = name["time"], times["time"]
+    else:
+        return {}
+    return {"left" if re.search(_LEAVING, fold(heading)) else "arrived": seen}
 
 
 def labels(table: Table, name: str) -> pd.Categorical:

@@ -54,6 +54,11 @@ class Observed:
     observations: Annotated[pd.DataFrame, Observation]
     matched_to: Annotated[pd.DataFrame | None, CountedTripId] = None
 
+    @property
+    def overruns(self) -> pd.DataFrame:
+        """`OverrunRow`s; none where the counts have no observed times."""
+        return self.counts.overruns
+
 
 @dataclass(frozen=True, eq=False)
 class CountSources:
@@ -180,7 +185,8 @@ def _joined(parts: dict[str, Observed | tuple[Finding, ...]], reading: tuple[Fin
     if bad:
         findings.append(DATES_UNUSABLE.found(f"Left out: {', '.join(bad)}. {bad[max(bad)][0].message}"))
     loads, capacities = stacked(part.counts.loads for part in good), pd.concat(part.counts.capacities for part in good)
-    counts = Counts(loads, ledger, capacities, (*findings, *_totals(ledger)))
+    overruns = stacked(part.counts.overruns for part in good)
+    counts = Counts(loads, ledger, capacities, overruns, (*findings, *_totals(ledger)))
     return Observed(counts, stacked(part.observations for part in good))
 
 
@@ -212,5 +218,8 @@ def _without_odd_days(found: Observed, options: CountOptions) -> Observed:
         ODD_DAYS.found(f"Left out, with loads as a share of the usual: {listed}."),
         *_totals(ledger),
     )
-    loads, observations = (table[~table.service_date.isin(odd.index)] for table in (counts.loads, observations))
-    return Observed(Counts(loads, ledger, counts.capacities, findings), observations.reset_index(drop=True))
+    loads, overruns, observations = (
+        table[~table.service_date.isin(odd.index)].reset_index(drop=True)
+        for table in (counts.loads, counts.overruns, observations)
+    )
+    return Observed(Counts(loads, ledger, counts.capacities, overruns, findings), observations)
