@@ -38,7 +38,8 @@ def build_definitions(
     return dg.Definitions(
         # Bound, so that `dagster.materialize(defs.assets)` needs nothing more.
         assets=[*dg.with_resources(assets, resources), dg.AssetsDefinition(specs=sources)],
-        asset_checks=dg.with_resources([checks], resources),
+        # Not bound: that would give them a default IO manager, which clashes with a user's own.
+        asset_checks=[checks],
         jobs=[job],
         schedules=schedules,
         sensors=sensors,

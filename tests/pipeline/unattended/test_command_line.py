@@ -4,7 +4,10 @@ import shutil
 
 import pytest
 
+from pipeline.releases.inputs import stamp_of
 
+
+@pytest.mark.slow
 def test_a_run_publishes_and_a_repeat_does_no_work(town, evenload):
     status, said = evenload("run", "--gtfs", town.gtfs, "--out", town.out)
     assert status == 0
@@ -15,6 +18,7 @@ def test_a_run_publishes_and_a_repeat_does_no_work(town, evenload):
     assert "blocking" not in said
 
 
+@pytest.mark.slow
 def test_the_same_inputs_give_the_same_feed_whatever_the_folder_held(town, make_town, tmp_path):
     other = make_town(tmp_path / "other")
     other.write_feed(minutes_apart=(30, 15))
@@ -23,6 +27,7 @@ def test_the_same_inputs_give_the_same_feed_whatever_the_folder_held(town, make_
     assert (other.run() / "gtfs.zip").read_bytes() == (town.run() / "gtfs.zip").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_release_records_what_it_was_made_from(town):
     record = town.record(town.run())
     assert record["inputs"]["gtfs"] == {"feed.zip": hashlib.sha256(town.gtfs.read_bytes()).hexdigest()}
@@ -31,15 +36,18 @@ def test_a_release_records_what_it_was_made_from(town):
     assert record["product"].keys() == {"version", "code"}
 
 
-def test_a_change_to_a_file_that_the_settings_name_is_a_change(town):
-    table = town.folder / "deadheads.csv"
-    town.configure('[blocking]\ndeadheads = "deadheads.csv"')
+@pytest.mark.slow
+def test_a_change_to_a_file_that_the_settings_name_is_a_change_even_with_no_extension(town):
+    town.configure('[blocking]\ndeadheads = "deadheads"')
+    stamps = set()
     for minutes in (9, 12):
-        table.write_text(f"from,to,minutes,km\nwest,east,{minutes},6\n")
-        town.run()
-    assert len(town.ids()) == 2
+        (town.folder / "deadheads").write_text(f"from,to,minutes,km\nwest,east,{minutes},6\n")
+        stamps.add(stamp_of(town.settings, town.folder))
+        assert f",{minutes},6" in (town.run() / "deadheads.csv").read_text()
+    assert len(town.ids()) == len(stamps) == 2
 
 
+@pytest.mark.slow
 def test_a_feed_that_was_removed_by_hand_is_published_again(town):
     town.run()
     (town.out / "gtfs.zip").unlink()
@@ -110,6 +118,7 @@ def test_a_run_overwrites_nothing_of_the_users(town, evenload):
     assert "not evenload's own" in said
 
 
+@pytest.mark.slow
 def test_a_failed_run_leaves_the_published_feed(town, evenload):
     first = town.run()
     town.config.write_text(town.config.read_text().replace('"standard"', '"standard"\navailable = 1'))
@@ -119,6 +128,7 @@ def test_a_failed_run_leaves_the_published_feed(town, evenload):
     assert (town.published(), town.ids()) == (first, [first.name])
 
 
+@pytest.mark.slow
 def test_rollback_restores_the_earlier_bytes_and_holds(town, evenload):
     first = town.run()
     before = (town.out / "gtfs.zip").read_bytes()
@@ -144,6 +154,7 @@ def test_rollback_restores_the_earlier_bytes_and_holds(town, evenload):
     assert "has been changed" in said
 
 
+@pytest.mark.slow
 def test_diff_speaks_of_trips_times_and_buses(town, evenload):
     first = town.run()
     assert "the agency's own feed" in evenload("diff", "--out", town.out)[1]
@@ -166,6 +177,7 @@ def test_a_folder_with_no_release(tmp_path, evenload, command):
     assert "no release" in said
 
 
+@pytest.mark.slow
 def test_approval_keeps_a_draft_until_it_is_published(town, evenload):
     town.configure("[publishing]\napproval = true")
     status, said = evenload("run", "--config", town.config)
@@ -178,6 +190,7 @@ def test_approval_keeps_a_draft_until_it_is_published(town, evenload):
     assert (town.published().name, town.ids("drafts")) == (draft, [])
 
 
+@pytest.mark.slow
 def test_only_so_many_releases_are_kept(town):
     town.configure("[publishing]\nkeep_releases = 2")
     (town.out / "releases" / "notes").mkdir(parents=True)
@@ -189,6 +202,7 @@ def test_only_so_many_releases_are_kept(town):
     assert len(list((town.out / "history" / "feeds").iterdir())) == 4
 
 
+@pytest.mark.slow
 def test_a_folder_of_a_later_version_is_left_alone(town, evenload):
     record = town.run() / "release.json"
     record.write_text(json.dumps(json.loads(record.read_text()) | {"format": 2}))

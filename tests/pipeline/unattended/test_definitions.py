@@ -19,6 +19,7 @@ def run(defs, **options):
     return defs.resolve_job_def("regenerate").execute_in_process(QUIET, raise_on_error=False, **options)
 
 
+@pytest.mark.slow
 def test_the_job_publishes_with_metadata_and_blocking_checks(town):
     defs = definitions_for(town.config)
     dg.Definitions.validate_loadable(defs)
@@ -32,6 +33,7 @@ def test_the_job_publishes_with_metadata_and_blocking_checks(town):
     assert town.run() == town.published(), "the command line knows that there is nothing more to do"
 
 
+@pytest.mark.slow
 def test_the_assets_alone_can_be_materialised_but_not_past_a_gate(town, monkeypatch):
     defs = definitions_for(town.config)
     with monkeypatch.context() as patch:
@@ -42,15 +44,20 @@ def test_the_assets_alone_can_be_materialised_but_not_past_a_gate(town, monkeypa
     assert town.published()
 
 
+@pytest.mark.slow
 def test_one_asset_can_be_made_again_but_not_from_stale_stages(town):
     defs = definitions_for(town.config)
     run(defs)
     assert run(defs, asset_selection=[dg.AssetKey("draft")]).success
+    gate = dg.AssetCheckKey(dg.AssetKey("checked_draft"), "nobody_stranded")
+    alone = defs.resolve_job_def("regenerate").get_subset(asset_selection=set(), asset_check_selection={gate})
+    assert [check.passed for check in alone.execute_in_process(QUIET).get_asset_check_evaluations()] == [True]
     town.write_feed(minutes_apart=(15, 20))
     assert not run(defs, asset_selection=[dg.AssetKey("checked_draft"), dg.AssetKey("release")]).success
     assert len(town.ids()) == 1
 
 
+@pytest.mark.slow
 def test_a_failed_check_blocks_the_release_and_is_reported(town, site):
     town.count([-30])
     town.configure(f'[timetable]\nmin_counted_trips = 100\n[publishing]\nwebhook = "{site.url}"')
@@ -65,6 +72,7 @@ def test_a_failed_check_blocks_the_release_and_is_reported(town, site):
     assert "feed.zip" in site.posts[1]["text"]
 
 
+@pytest.mark.slow
 def test_the_schedule_is_in_the_agencys_time_zone_and_idle_ticks_do_no_work(town):
     town.write_feed(zone="America/Chicago")
     town.configure(unattended='schedule = "30 2 * * 5"')
@@ -100,6 +108,7 @@ def test_the_sensor_waits_until_files_have_finished_arriving(town, monkeypatch):
     assert json.loads(cursor)["format"] == 1
 
 
+@pytest.mark.slow
 def test_a_scheduled_run_waits_for_a_file_that_is_being_written(town, monkeypatch):
     town.configure(unattended="settle_seconds = 60")
     whole, pauses = town.gtfs.read_bytes(), []
@@ -115,6 +124,7 @@ def test_a_scheduled_run_waits_for_a_file_that_is_being_written(town, monkeypatc
     assert len(pauses) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::dagster.PreviewWarning")
 def test_each_settings_file_is_a_partition_and_a_broken_one_stops_no_other(town, tmp_path):
     folder = tmp_path / "agencies"

@@ -8,6 +8,8 @@ from pipeline.assets import new_feed, plan
 from pipeline.errors import CheckFailed, RunFailed
 from pipeline.releases.deciding import publish_draft
 
+pytestmark = pytest.mark.slow
+
 
 def spoil_feed(monkeypatch, name, change):
     write_plan = new_feed.rewrite_feed

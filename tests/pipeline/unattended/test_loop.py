@@ -47,11 +47,13 @@ def replanned(first_plan, town):
     return town
 
 
+@pytest.mark.slow
 def test_a_change_takes_effect_a_week_ahead(replanned):
     changes = day_changes(schedule_of(replanned.gtfs), schedule_of(replanned.out / "gtfs.zip"))
     assert min(day.dates[0] for day in changes if day.changed_share) == replanned.date(7)
 
 
+@pytest.mark.slow
 def test_counts_are_matched_to_the_feed_of_their_date_and_the_plan_settles(replanned):
     town, first = replanned, replanned.published()
     ours = schedule_of(first / "gtfs.zip")
@@ -72,6 +74,7 @@ def test_counts_are_matched_to_the_feed_of_their_date_and_the_plan_settles(repla
     assert not validator_errors((second / "gtfs.zip").read_bytes(), town.date(12))
 
 
+@pytest.mark.slow
 def test_a_line_that_outgrows_its_timetable_gets_more_buses_and_no_other_changes(town):
     town.count([-2, -1], riders=32)
     town.configure(unattended="window_days = 2\nmax_changed_share = 1")
@@ -82,6 +85,7 @@ def test_a_line_that_outgrows_its_timetable_gets_more_buses_and_no_other_changes
     assert day.new.same[day.new.route_id == "B"].all()
 
 
+@pytest.mark.slow
 def test_a_persons_run_also_knows_the_ids_that_were_published(replanned):
     town = replanned
     town.count([8], town.out / "gtfs.zip", riders=2)
@@ -89,6 +93,7 @@ def test_a_persons_run_also_knows_the_ids_that_were_published(replanned):
     assert ledger(town.run()).used.all()
 
 
+@pytest.mark.slow
 def test_the_agencys_other_edits_pass_through_without_disturbing_the_plan(replanned):
     town, before = replanned, read_feed(replanned.out / "gtfs.zip")
     town.write_feed(notes="A file of the agency's own")
@@ -96,6 +101,7 @@ def test_the_agencys_other_edits_pass_through_without_disturbing_the_plan(replan
     assert after.files == before.files | {"notes.txt": b"A file of the agency's own"}
 
 
+@pytest.mark.slow
 def test_a_new_day_is_the_only_one_cleaned_and_old_days_leave_the_window(town, caplog, monkeypatch):
     town.count(range(-6, -1))
     town.configure(KEEP, "window_days = 3")
@@ -118,6 +124,7 @@ def test_a_new_day_is_the_only_one_cleaned_and_old_days_leave_the_window(town, c
     assert [text for text in caplog.messages if "cleaning" in text] == [f"cleaning the counts of {town.date(-2)}"]
 
 
+@pytest.mark.slow
 def test_a_useless_day_an_odd_day_and_a_wrong_clock_spoil_nothing(town):
     town.count([-5, -4, -3, 150])
     town.count([-2], riders=2)

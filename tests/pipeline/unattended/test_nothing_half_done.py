@@ -22,6 +22,8 @@ from pipeline.releases.deciding import publish_draft, roll_back
 from pipeline.releases.outcomes import publish_or_hold
 from pipeline.releases.publishing import Publisher
 
+pytestmark = pytest.mark.slow
+
 
 def forked(work):
     process = multiprocessing.get_context("fork").Process(target=work)

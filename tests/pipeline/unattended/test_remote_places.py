@@ -25,6 +25,7 @@ def leaks(folder):
     return [path for path in folder.rglob("*") if path.is_file() and SECRET.encode() in contents(path)]
 
 
+@pytest.mark.slow
 def test_a_feed_is_fetched_again_only_when_it_has_changed(town, site):
     site.body = town.gtfs.read_bytes()
     town.configure(gtfs=f"{site.url}/feed.zip")
@@ -35,6 +36,7 @@ def test_a_feed_is_fetched_again_only_when_it_has_changed(town, site):
     assert (site.answers, len(town.ids())) == ([200, 304, 200], 2)
 
 
+@pytest.mark.slow
 def test_a_download_is_retried_after_an_error_a_stall_and_a_cut(site, tmp_path, monkeypatch):
     monkeypatch.setattr(web, "TIMEOUT_SECONDS", 1)
     site.body, site.troubles = b"PK" + b"x" * 500, [503, "stall", "cut"]
@@ -64,6 +66,7 @@ def test_a_url_is_shown_without_login_or_query(login):
     assert shown(f"https://{login}example.org:8443/a.zip?key=k") == "https://example.org:8443/a.zip"
 
 
+@pytest.mark.slow
 def test_credentials_come_from_the_environment_and_are_written_nowhere(town, site, evenload, monkeypatch):
     site.body = town.gtfs.read_bytes()
     hook = f'[publishing]\nwebhook = "{site.url}/hooks/{SECRET}"'
@@ -79,6 +82,7 @@ def test_credentials_come_from_the_environment_and_are_written_nowhere(town, sit
     assert leaks(town.out) == []
 
 
+@pytest.mark.slow
 def test_the_webhook_hears_of_releases_drafts_rollbacks_and_failures(town, site, evenload, monkeypatch):
     monkeypatch.setenv("HOOK", f"{site.url}/hook")
     hook = '[publishing]\nwebhook = "${HOOK}"'
@@ -103,6 +107,7 @@ def test_the_webhook_hears_of_releases_drafts_rollbacks_and_failures(town, site,
     assert "feed_unreadable" in site.posts[-1]["text"]
 
 
+@pytest.mark.slow
 def test_a_webhook_that_is_down_does_not_fail_the_run(town, site, evenload):
     town.configure(f'[publishing]\nwebhook = "{site.url}/{SECRET}"')
     site.troubles = [500] * 4
@@ -141,6 +146,7 @@ def bucket(monkeypatch, tmp_path):
     server.stop()
 
 
+@pytest.mark.slow
 def test_counts_are_read_from_and_releases_published_to_a_bucket(town, bucket, evenload, tmp_path):
     def upload(day):
         town.count([day])
@@ -172,6 +178,7 @@ def test_counts_are_read_from_and_releases_published_to_a_bucket(town, bucket, e
     assert leaks(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_an_upload_that_breaks_off_publishes_nothing(town, bucket, monkeypatch):
     town.configure(out="s3://transit/out")
     first, write = town.run().name, BucketFolder.write
@@ -191,6 +198,7 @@ def test_an_upload_that_breaks_off_publishes_nothing(town, bucket, monkeypatch):
     assert town.run().name != first
 
 
+@pytest.mark.slow
 def test_a_bucket_that_is_not_there(town, bucket, evenload):
     status, said = evenload("run", "--gtfs", town.gtfs, "--apc", "s3://absent/counts", "--out", town.out)
     assert status == 2

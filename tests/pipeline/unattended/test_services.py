@@ -8,7 +8,9 @@ from pathlib import Path
 import dagster as dg
 import pytest
 
-DAEMON = sys.executable, "-c", "from dagster._daemon.cli import main; main()", "run", "-m", "pipeline.definitions"
+pytestmark = pytest.mark.slow
+
+DAEMON = Path(sys.executable).with_name("dagster-daemon"), "run", "-m", "pipeline.definitions"
 DEPLOYMENT = Path(__file__).parents[3] / "docs" / "deployment.md"
 
 
