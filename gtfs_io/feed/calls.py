@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 from gtfs_io.feed.files import Feed
+from gtfs_io.feed.positions import placed_stops
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.geo import straight_km
 from gtfs_io.ids import unused_ids
 from gtfs_io.limits import check_expanded_trips, check_shape
 from gtfs_io.problems import Problems
-from gtfs_io.times import to_seconds, to_times
+from gtfs_io.tabular.moments import DAY
+from gtfs_io.times import past_midnight, to_seconds, to_times
 
 FEED_BAD_VALUE = Code(
     "feed_bad_value", "error", "A value that planning needs cannot be read, or refers to nothing.",
@@ -19,7 +21,14 @@ TRIPS_NOT_PLANNED = Code(
     "trips_not_planned", "warning", "Some bus trips have no fixed times to plan with. They are published as they are.",
     "Nothing, for flexible trips. Give any other trip two stops or more, with times at the first and the last.",
 )  # fmt: skip
+CLOCK_WRAPS = Code(
+    "feed_clock_wraps", "warning",
+    "A trip's or a frequency's times go back to 00:00 at midnight. They are read as running on.",
+    "Write times after midnight as 24:10:00, also on trips that start after midnight, which are read as written.",
+)  # fmt: skip
 
+_ACCESS = {"pickup": "pickup_type", "drop_off": "drop_off_type"}
+_NIGHT_ENDS = 6 * 3600
 _COLUMNS = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time", "start_pickup_drop_off_window")
 
 
@@ -38,10 +47,14 @@ def times_in(table: pd.DataFrame, file: str, column: str, *, required: bool = Fa
     return seconds
 
 
-def read_calls(feed: Feed, trip_ids: pd.Series, stops: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """The calls of those trips that have fixed times, in order, with blank times interpolated by distance."""
+def read_calls(
+    feed: Feed, trip_ids: pd.Series, stops: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
+    """The calls of those trips that have fixed times, in order, with blank times interpolated by distance; and the
+    stops, with a position for any at 0,0.
+    """
     file = "stop_times.txt"
-    rows = feed.table(file, _COLUMNS)
+    rows = feed.table(file, (*_COLUMNS, *_ACCESS.values()))
     rows = rows[rows.trip_id.isin(trip_ids)]
     whole = rows.stop_sequence.str.fullmatch("[0-9]{1,15}")
     placed = rows.stop_id.isin(stops.index[stops.lat.notna() & stops.lon.notna()])
@@ -63,7 +76,9 @@ def read_calls(feed: Feed, trip_ids: pd.Series, stops: pd.DataFrame) -> tuple[pd
         departure=np.where(np.isnan(departure), arrival, departure),
     ).sort_values(["trip_id", "stop_sequence"], kind="stable")
 
-    calls, findings = _with_fixed_times(calls, trip_ids)
+    calls, wrapped = _running_on(calls)
+    calls, untimed = _with_fixed_times(calls, trip_ids)
+    stops, unplaced = placed_stops(feed, stops, calls)
     lat, lon = (calls.stop_id.map(stops[column]) for column in ("lat", "lon"))
 
     position = calls.groupby("trip_id", sort=False).cumcount().to_numpy()
@@ -71,18 +86,45 @@ def read_calls(feed: Feed, trip_ids: pd.Series, stops: pd.DataFrame) -> tuple[pd
     timed = calls.departure.notna().to_numpy()
     ruler = along + np.arange(len(calls)) * 1e-6  # strictly rising, even where two stops share a place
     between = np.interp(ruler, ruler[timed], calls.departure[timed]).round() if timed.any() else np.nan
-    return pd.DataFrame(
-        {
-            "trip_id": calls.trip_id,
-            "position": position,
-            "stop_sequence": calls.stop_sequence,
-            "stop_id": calls.stop_id,
-            "arrival": np.where(timed, calls.arrival, between).astype("int64"),
-            "departure": np.where(timed, calls.departure, between).astype("int64"),
-            "timed": timed,
-            "km": along - along[np.arange(len(calls)) - position],
-        }
-    ).reset_index(drop=True), findings
+    return (
+        pd.DataFrame(
+            {
+                "trip_id": calls.trip_id,
+                "position": position,
+                "stop_sequence": calls.stop_sequence,
+                "stop_id": calls.stop_id,
+                "arrival": np.where(timed, calls.arrival, between).astype("int64"),
+                "departure": np.where(timed, calls.departure, between).astype("int64"),
+                "timed": timed,
+                "km": along - along[np.arange(len(calls)) - position],
+                **_access(calls, position),
+            }
+        ).reset_index(drop=True),
+        stops,
+        [*wrapped, *untimed, *unplaced],
+    )
+
+
+def _running_on(calls: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    arrival, departure = past_midnight(calls.arrival, calls.departure, pd.factorize(calls.trip_id)[0])
+    if not (wraps := departure > calls.departure).any():
+        return calls, []
+    row = wraps.idxmax()
+    message = (
+        f"{calls.trip_id[wraps].nunique():,} trip(s) go back to 00:00 on the way, such as {calls.trip_id[row]}. Its "
+        f"{calls.departure_time[row]} is read and published as {to_times(departure[wraps][:1])[0]}."
+    )
+    found = CLOCK_WRAPS.found(message, file="stop_times.txt", row=row, column="departure_time")
+    return calls.assign(arrival=arrival, departure=departure), [found]
+
+
+def _access(calls: pd.DataFrame, position: np.ndarray) -> dict[str, np.ndarray]:
+    """Whether riders may board and alight. A ban that is idle, such as on boarding at the last stop, is left out."""
+    pickup, drop_off = (~calls[column].str.fullmatch(r"0*1(?:\.0*)?").to_numpy(bool) for column in _ACCESS.values())
+    served = pd.Series(pickup | drop_off)
+    trip = np.cumsum(position == 0)
+    nth, total = served.groupby(trip).cumsum().to_numpy(), served.groupby(trip).transform("sum").to_numpy()
+    return {"pickup": pickup | (drop_off & (nth == total)), "drop_off": drop_off | (pickup & (nth == 1))}
 
 
 def _with_fixed_times(calls: pd.DataFrame, trip_ids: pd.Series) -> tuple[pd.DataFrame, list[Finding]]:
@@ -104,7 +146,7 @@ def _with_fixed_times(calls: pd.DataFrame, trip_ids: pd.Series) -> tuple[pd.Data
     return calls[~calls.trip_id.isin(left_out)], findings
 
 
-def frequency_departures(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
+def frequency_departures(feed: Feed, trip_ids: pd.Series) -> tuple[pd.DataFrame, list[Finding]]:
     """One row for each departure that frequencies.txt gives these trips: `feed_trip_id`, `trip_id`, `departure`."""
     file = "frequencies.txt"
     bands = feed.table(file, ("trip_id", "start_time", "end_time", "headway_secs"))
@@ -113,6 +155,11 @@ def frequency_departures(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
     positive = bands.headway_secs.str.fullmatch("0*[1-9][0-9]{0,8}")
     refuse(~positive, bands, file, "headway_secs", "is not a headway", "Write the seconds between departures.")
     headway = bands.headway_secs.astype("int64").to_numpy()
+    findings = []
+    if (wraps := (end < start) & (end <= _NIGHT_ENDS)).any():
+        message = f"{wraps.sum():,} frequencies end before they start, and are read as ending after midnight."
+        findings.append(CLOCK_WRAPS.found(message, file=file, row=bands.index[wraps][0], column="end_time"))
+        end = end + DAY * wraps
     count = np.ceil((end - start) / headway).clip(min=0).astype(int)
     check_expanded_trips(int(count.sum()))
     band = np.repeat(np.arange(len(bands)), count)
@@ -120,9 +167,8 @@ def frequency_departures(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
     departures = pd.DataFrame({"feed_trip_id": bands.trip_id.array[band], "departure": departure.astype("int64")})
     departures = departures.drop_duplicates(ignore_index=True)
     stamp = pd.Series(to_times(departures.departure), dtype="str").str.replace(":", "")
-    return departures.assign(
-        trip_id=unused_ids(departures.feed_trip_id + "_" + stamp, feed.table("trips.txt", ("trip_id",)).trip_id)
-    )
+    ids = unused_ids(departures.feed_trip_id + "_" + stamp, feed.table("trips.txt", ("trip_id",)).trip_id)
+    return departures.assign(trip_id=ids), findings
 
 
 def copy_calls(calls: pd.DataFrame, copies: pd.DataFrame) -> pd.DataFrame:

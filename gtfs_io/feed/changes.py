@@ -11,6 +11,7 @@ from gtfs_io.feed.points import calls_for_riders
 from gtfs_io.feed.schedule import Schedule
 
 FARTHEST_MOVE = 20 * 60  # a trip that leaves further than this from any old one is a new trip
+_CALL = ["position", "stop_id", "pickup", "drop_off"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ def day_changes(old: Schedule, new: Schedule, since: str = "") -> Iterator[DayCh
 @dataclass(frozen=True, eq=False)
 class RouteChange:
     """A route whose calls differ on `date` and others like it. `old` and `new` have `stop`, a position in `stop_ids`,
-    and `time`. A stop that both directions serve is there twice.
+    and `time`. A stop that both directions serve is there twice, and again for each one-way use (`calls_for_riders`).
     """
 
     date: str
@@ -71,8 +72,8 @@ def route_changes(old: Schedule, new: Schedule) -> Iterator[RouteChange]:
     """For each different day on which the old schedule runs, each of its routes that riders would see changed."""
 
     def marked(schedule: Schedule) -> pd.DataFrame:
-        calls = calls_for_riders(schedule)
-        return calls.assign(mark=_hash(calls[["direction_id", "stop_id", "time"]]))
+        calls = calls_for_riders(schedule, old)
+        return calls.assign(mark=_hash(calls[["direction_id", "stop_id", "access", "time"]]))
 
     before, after = marked(old), marked(new)
     days = pd.DataFrame({"old": old.dates, "new": new.dates}).dropna(subset="old").drop_duplicates()
@@ -83,7 +84,7 @@ def route_changes(old: Schedule, new: Schedule) -> Iterator[RouteChange]:
         changed = marks.index[marks != runs.groupby("route_id").mark.sum().reindex(marks.index, fill_value=0)]
         both = pd.concat(calls[calls.route_id.isin(changed)].assign(is_new=calls is runs) for calls in (ran, runs))
         for route, calls in both.groupby("route_id"):
-            stop = calls.groupby(["direction_id", "stop_id"]).ngroup().to_numpy()
+            stop = calls.groupby(["direction_id", "stop_id", "access"]).ngroup().to_numpy()
             stop_ids = pd.Index(calls.stop_id.groupby(stop).first())
             times, is_new = calls[["time"]].assign(stop=stop), calls.is_new.to_numpy()
             yield RouteChange(date, old.day_types.kind[was], str(route), stop_ids, times[~is_new], times[is_new])
@@ -95,7 +96,7 @@ def _marked(schedule: Schedule) -> pd.DataFrame:
     line = _hash(trips[["route_id", "direction"]])
     stops, mark = (
         line + _hash(calls[columns]).groupby(calls.trip_id).sum()[trips.trip_id].to_numpy()
-        for columns in (["position", "stop_id"], ["position", "stop_id", "time"])
+        for columns in (_CALL, [*_CALL, "time"])
     )
     return trips.assign(stops=stops, mark=mark)
 

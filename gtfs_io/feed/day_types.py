@@ -16,6 +16,7 @@ CALENDAR_BAD_VALUE = Code(
 )  # fmt: skip
 
 WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEKDAYS_OF = {"weekday": (0, 1, 2, 3, 4), "saturday": (5,), "sunday": (6,)}
 CALENDAR = ("service_id", *WEEK, "start_date", "end_date")
 EXCEPTIONS = ("service_id", "date", "exception_type")
 # A calendar that runs for ever only repeats itself, so it is followed between these dates.
@@ -74,10 +75,7 @@ def day_types_of(active: dict[str, frozenset[str]], trips_in: pd.Series) -> tupl
 def day_kind(dates: list[str]) -> str:
     """weekday, saturday or sunday: whichever most of the dates are."""
     days = Counter(pd.to_datetime(dates, format="%Y%m%d").day_of_week)
-    return max(("weekday", "saturday", "sunday"), key=lambda kind: sum(days[d] for d in _WEEKDAYS_OF[kind]))
-
-
-_WEEKDAYS_OF = {"weekday": range(5), "saturday": [5], "sunday": [6]}
+    return max(("weekday", "saturday", "sunday"), key=lambda kind: sum(days[d] for d in WEEKDAYS_OF[kind]))
 
 
 def _bad_values(

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from gtfs_io.feed.headings import misspellings
 from gtfs_io.findings import Code, InputError
 from gtfs_io.limits import check_shape, check_unpacked_size
 from gtfs_io.problems import Problems
@@ -65,10 +66,13 @@ class Feed:
         written = {}
         for name, table in tables.items():
             if not _same_rows(table, self.raw(name)):
-                # A file of plain ASCII may gain ids from trips.txt, and must spell them with the same bytes.
-                old = self.files.get(name, b"")
-                written[name] = _format(table, _encoding(self.files.get("trips.txt", b"") if old.isascii() else old))
+                written[name] = format_table(table, self.encoding(name))
         return Feed(self.files | written)
+
+    def encoding(self, name: str) -> str:
+        """That of the file. One that is absent or plain ASCII may gain ids, and must spell them as the others do."""
+        texts = (self.files.get(each, b"") for each in (name, "trips.txt", "stop_times.txt", "stops.txt"))
+        return _encoding(next((text for text in texts if not text.isascii()), b""))
 
     @classmethod
     def unzipped(cls, data: bytes) -> "Feed":
@@ -96,6 +100,8 @@ def read_feed(path: str | Path) -> Feed:
         raise InputError(FEED_UNREADABLE.found("There is no such file or folder.", file=str(path))) from None
     except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
         raise InputError(FEED_UNREADABLE.found(f"It cannot be read as a feed ({error}).", file=str(path))) from None
+    if misspelt := list(misspellings(feed.files)):
+        raise InputError(misspelt)
     problems = Problems()
     for name, columns in REQUIRED.items():
         with problems.noted():
@@ -190,7 +196,9 @@ def _same_rows(table: pd.DataFrame, other: pd.DataFrame) -> bool:
     return bool((ours == theirs).all())
 
 
-def _format(table: pd.DataFrame, encoding: str) -> bytes:
+def format_table(table: pd.DataFrame, encoding: str) -> bytes:
+    """A GTFS file; in UTF-8 if `encoding` cannot spell it."""
+
     def quoted(column: pd.Series) -> pd.Series:
         column = column.astype("str").fillna("")
         special = column.str.contains(r'[",\r\n]')

@@ -10,6 +10,8 @@ import pandas as pd
 from gtfs_io.feed.calls import copy_calls, frequency_departures, read_calls, refuse
 from gtfs_io.feed.day_types import day_types_of, services_by_date
 from gtfs_io.feed.files import Feed
+from gtfs_io.feed.twins import journey_numbers, twin_findings
+from gtfs_io.feed.unplanned import SharedBusRow, shared_buses
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.problems import Problems
 
@@ -20,6 +22,10 @@ NOTHING_TO_PLAN = Code(
 FREQUENCIES_EXPANDED = Code(
     "frequencies_expanded", "info", "A block needs times, so each departure of a frequency becomes a trip of its own.",
     "No action is needed. Riders will see times where they saw a headway.",
+)  # fmt: skip
+TRIPS_CLOSED = Code(
+    "trips_closed", "info", "Some trips pick up and drop off nowhere. They need a bus, but do not count as service.",
+    "Nothing, if riders may not use them. Otherwise correct pickup_type and drop_off_type in stop_times.txt.",
 )  # fmt: skip
 
 BUS_ROUTE_TYPES = (3, *range(700, 717))
@@ -35,7 +41,9 @@ class ScheduledTrip(TypedDict):
     direction: str  # derived where that is blank
     service_id: str
     block_id: str
-    pattern: int  # a number for each route, direction and list of stops
+    pattern: int  # a number for each route, direction and list of stops, with what riders may do at them
+    journey: int  # shared by trips with the same calls at the same times
+    closed: bool  # it has no two stops that riders may use
     first_stop: str
     last_stop: str
     departure: int
@@ -54,6 +62,9 @@ class CallRow(TypedDict):
     departure: int
     timed: bool  # false where the time is interpolated
     km: float  # from the first stop
+    # Whether riders may board and alight. At a trip's ends both are true if it serves the stop at all.
+    pickup: bool
+    drop_off: bool
 
 
 class StopRow(TypedDict):
@@ -94,6 +105,7 @@ class Schedule:
     routes: Annotated[pd.DataFrame, RouteRow]
     dates: Annotated[pd.Series, str]
     day_types: Annotated[pd.DataFrame, DayTypeRow]
+    shared_buses: Annotated[pd.DataFrame, SharedBusRow]
     timezone: str
     findings: tuple[Finding, ...] = ()
 
@@ -131,13 +143,19 @@ def read_schedule(feed: Feed, route_types: Collection[int] = BUS_ROUTE_TYPES) ->
         active = services_by_date(feed, set(listed.service_id))
         listed = listed[listed.service_id.isin(frozenset().union(*set(active.values())))]
     with problems.noted():
-        calls, findings = read_calls(feed, listed.trip_id, stops)
+        calls, stops, findings = read_calls(feed, listed.trip_id, stops)
     with problems.noted():
-        departures = frequency_departures(feed, listed.trip_id)
+        departures, wrapped = frequency_departures(feed, listed.trip_id)
     problems.raise_any()
     if calls.empty:
         raise InputError([NOTHING_TO_PLAN.found("No bus trip with fixed times runs on any date."), *findings])
     trips, calls = _expanded(_described(listed, calls, stops), calls, departures)
+    trips["journey"] = journey_numbers(trips, calls)
+    shared, uncounted = shared_buses(feed, trips, listed, active)
+    findings += [*wrapped, *uncounted]
+    if len(closed := trips.feed_trip_id[trips.closed]):
+        message = f"{len(closed):,} trips, such as {closed.min()}, are closed to riders. They keep their times."
+        findings.append(TRIPS_CLOSED.found(message, file="stop_times.txt", column="pickup_type"))
     if templates := trips.feed_trip_id[trips.trip_id != trips.feed_trip_id].tolist():
         message = f"{len(set(templates)):,} trips with frequencies are planned as {len(templates):,} timed trips."
         findings.append(FREQUENCIES_EXPANDED.found(message, file="frequencies.txt"))
@@ -146,7 +164,9 @@ def read_schedule(feed: Feed, route_types: Collection[int] = BUS_ROUTE_TYPES) ->
     active = {date: services & planned for date, services in active.items() if services & planned}
     dates, day_types = day_types_of(active, trips.service_id.value_counts())
     zones = feed.table("agency.txt", ("agency_timezone",)).agency_timezone
-    return Schedule(trips, calls, stops, routes, dates, day_types, next(filter(None, zones), "UTC"), tuple(findings))
+    findings += twin_findings(trips, day_types)
+    zone = next(filter(None, zones), "UTC")
+    return Schedule(trips, calls, stops, routes, dates, day_types, shared, zone, tuple(findings))
 
 
 def _stops(feed: Feed) -> pd.DataFrame:
@@ -179,7 +199,8 @@ def _routes(feed: Feed) -> pd.DataFrame:
 
 def _described(listed: pd.DataFrame, calls: pd.DataFrame, stops: pd.DataFrame) -> pd.DataFrame:
     """The listed trips, each with its ends, its pattern and its direction."""
-    calls = calls.assign(mark=pd.util.hash_pandas_object(calls[["position", "stop_id"]], index=False))
+    mark = pd.util.hash_pandas_object(calls[["position", "stop_id", "pickup", "drop_off"]], index=False)
+    calls = calls.assign(mark=mark, served=calls.pickup | calls.drop_off)
     ends = calls.groupby("trip_id", sort=False).agg(
         first_stop=("stop_id", "first"),
         last_stop=("stop_id", "last"),
@@ -187,9 +208,11 @@ def _described(listed: pd.DataFrame, calls: pd.DataFrame, stops: pd.DataFrame) -
         arrival=("arrival", "last"),
         km=("km", "last"),
         mark=("mark", "sum"),
+        served=("served", "sum"),
     )
     trips = listed.join(ends, on="trip_id", how="inner").reset_index(drop=True)
     trips["pattern"] = trips.groupby(["route_id", "direction_id", "mark"], sort=False).ngroup()
+    trips["closed"] = trips.pop("served") < 2
     return trips.drop(columns="mark").assign(feed_trip_id=trips.trip_id, direction=_directions(trips, stops))
 
 

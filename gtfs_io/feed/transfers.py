@@ -1,10 +1,13 @@
 """What transfers.txt says about particular trips."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from gtfs_io.feed.files import Feed
 
-SAME_VEHICLE = ["4", "5"]
+STAY_ON_BOARD, GET_OFF = "4", "5"
+SAME_VEHICLE = [STAY_ON_BOARD, GET_OFF]
 
 
 def trips_in_transfers(feed: Feed) -> set[str]:
@@ -13,7 +16,7 @@ def trips_in_transfers(feed: Feed) -> set[str]:
     return {*transfers.from_trip_id, *transfers.to_trip_id} - {""}
 
 
-def linked_trips(feed: Feed) -> pd.DataFrame:
+def linked_trips(feed: Feed, types: Collection[str] = tuple(SAME_VEHICLE)) -> pd.DataFrame:
     """`from_trip_id` and `to_trip_id` of the transfers that say "same vehicle"."""
     transfers = feed.table("transfers.txt", ("from_trip_id", "to_trip_id", "transfer_type"))
-    return transfers[transfers.transfer_type.isin(SAME_VEHICLE)].drop(columns="transfer_type").drop_duplicates()
+    return transfers[transfers.transfer_type.isin(types)].drop(columns="transfer_type").drop_duplicates()

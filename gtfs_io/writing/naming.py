@@ -54,6 +54,7 @@ def name_trips(feed: Feed, schedule: Schedule, planned: pd.DataFrame, services: 
 
     source = schedule.trips.set_index("trip_id").loc[trips.source_trip_id].reset_index(drop=True)
     trips["feed_trip_id"] = source.feed_trip_id
+    trips["arrival"] = trips.departure + source.arrival - source.departure
     trips["service_id"] = [services.on(*pair) for pair in zip(trips.dates, source.service_id, strict=True)]
 
     # Of a trip's versions, the one that runs first in the past keeps its id, else the one that runs most often.

@@ -9,11 +9,13 @@ import pandas as pd
 
 from gtfs_io.feed.files import Feed
 from gtfs_io.feed.schedule import Schedule
+from gtfs_io.feed.trip_names import identifying_columns
 from gtfs_io.findings import Finding
 from gtfs_io.writing.block_changes import block_findings
 from gtfs_io.writing.naming import VERSION, name_blocks, name_trips
 from gtfs_io.writing.references import remap_references
 from gtfs_io.writing.services import Services
+from gtfs_io.writing.stale import changed_ids, stale_references
 from gtfs_io.writing.stop_times import rewrite_stop_times
 
 
@@ -32,12 +34,21 @@ class WrittenTrip(TypedDict):
     feed_trip_id: str
 
 
+class EarlierTrip(TypedDict):
+    """One of today's trips, as it is published for the dates before the plan takes effect."""
+
+    source_trip_id: str
+    trip_id: str
+    block_id: str
+
+
 @dataclass(frozen=True, eq=False)
 class NewFeed:
-    """The rewritten feed, and the `planned` trips with their published `trip_id`, `service_id` and `block_id`."""
+    """The rewritten feed, and its `planned` and `earlier` trips under their published ids."""
 
     feed: Feed
     planned: Annotated[pd.DataFrame, WrittenTrip]
+    earlier: Annotated[pd.DataFrame, EarlierTrip]
     findings: tuple[Finding, ...] = ()
 
 
@@ -56,6 +67,7 @@ def rewrite_feed(feed: Feed, schedule: Schedule, planned: pd.DataFrame, since: s
     follows = follows[["trip_id", "next_trip_id"]].dropna().drop_duplicates()
     replaced = schedule.trips.feed_trip_id
     tables, findings = remap_references(feed, replaced, trips, follows)
+    findings += stale_references(feed, changed_ids(schedule, trips, since), since)
     findings += block_findings(feed, schedule, planned, since)
     tables |= services.tables()
     tables["trips.txt"] = _trip_rows(feed, replaced, trips)
@@ -63,7 +75,8 @@ def rewrite_feed(feed: Feed, schedule: Schedule, planned: pd.DataFrame, since: s
     if (expanded := feed.table("frequencies.txt", ("trip_id",)).trip_id.isin(replaced)).any():
         tables["frequencies.txt"] = feed.raw("frequencies.txt")[~expanded]
     written = feed.with_tables(tables)
-    return NewFeed(feed if written.files == feed.files else _with_version(written), planned, tuple(findings))
+    earlier = trips.loc[trips.dates.str[0] < since, list(EarlierTrip.__annotations__)].reset_index(drop=True)
+    return NewFeed(feed if written.files == feed.files else _with_version(written), planned, earlier, tuple(findings))
 
 
 def _trip_rows(feed: Feed, replaced: pd.Series, trips: pd.DataFrame) -> pd.DataFrame:
@@ -76,8 +89,7 @@ def _trip_rows(feed: Feed, replaced: pd.Series, trips: pd.DataFrame) -> pd.DataF
         new[column] = new[column].where(
             old.loc[rows, column].to_numpy() == trips[column].to_numpy(), trips[column].to_numpy()
         )
-    if "trip_short_name" in new:  # it names one departure of the day to riders
-        new["trip_short_name"] = new.trip_short_name.mask(trips.status.eq("new").to_numpy(), "")
+    new.loc[trips.status.eq("new").to_numpy(), identifying_columns(feed)] = ""
     return pd.concat([raw[~old.trip_id.isin(replaced)], new]).sort_index(kind="stable")
 
 

@@ -4,18 +4,19 @@ import numpy as np
 import pandas as pd
 
 from gtfs_io.feed.files import Feed
-from gtfs_io.times import to_seconds, to_times
+from gtfs_io.feed.trip_names import identifying_columns
+from gtfs_io.times import past_midnight, to_seconds, to_times
 
 
 def rewrite_stop_times(feed: Feed, replaced: pd.Series, trips: pd.DataFrame, follows: pd.DataFrame) -> pd.DataFrame:
-    """Put the rows of `trips` (`trip_id`, `feed_trip_id`, `departure`) in place of those of the `replaced` ids.
+    """Put the rows of `trips` (`trip_id`, `feed_trip_id`, `status`, `departure`) in place of the `replaced` ids'.
 
     `follows` has `trip_id` and `next_trip_id` for each two trips that a block runs in a row.
     """
     raw, rows = feed.raw("stop_times.txt"), feed.table("stop_times.txt", ("trip_id", "stop_sequence"))
     is_replaced = rows.trip_id.isin(replaced)
     rows = rows[is_replaced].astype({"stop_sequence": "int64"}).rename(columns={"trip_id": "feed_trip_id"})
-    copies = trips[["trip_id", "feed_trip_id", "departure"]].reset_index(drop=True).reset_index(names="copy")
+    copies = trips[["trip_id", "feed_trip_id", "status", "departure"]].reset_index(drop=True).reset_index(names="copy")
     copies = copies.merge(rows.reset_index(names="row")).sort_values(["copy", "stop_sequence"], ignore_index=True)
     new = raw.loc[copies.row].reset_index(drop=True)
 
@@ -24,7 +25,8 @@ def rewrite_stop_times(feed: Feed, replaced: pd.Series, trips: pd.DataFrame, fol
     last = np.append(first[1:], len(copies)) - 1
     started = np.where(np.isnan(was["departure_time"]), was["arrival_time"], was["departure_time"])[first]
     move = copies.departure.to_numpy() - np.repeat(started, last - first + 1)
-    now = {column: seconds + move for column, seconds in was.items()}
+    read = past_midnight(was["arrival_time"], was["departure_time"], copies["copy"].to_numpy())
+    now = {column: seconds + move for column, seconds in zip(was, read, strict=True)}
     ids = pd.Index(copies.trip_id.iloc[first])
     ends, starts = last[ids.get_indexer(follows.trip_id)], first[ids.get_indexer(follows.next_trip_id)]
     _trim_layovers(now["arrival_time"], now["departure_time"], ends, starts)
@@ -32,6 +34,8 @@ def rewrite_stop_times(feed: Feed, replaced: pd.Series, trips: pd.DataFrame, fol
     for column, seconds in now.items():
         new[column] = new[column].mask(np.abs(seconds - was[column]) > 0, to_times(seconds.clip(min=0)))
     new["trip_id"] = new.trip_id.where(copies.trip_id == copies.feed_trip_id, copies.trip_id)
+    if (is_new := copies.status == "new").any():
+        new.loc[is_new, identifying_columns(feed, "stop_times.txt")] = ""
     return pd.concat([raw[~is_replaced], new])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gtfs_io.feed.files import Feed
+from gtfs_io.feed.files import Feed, format_table
 from gtfs_io.ids import unused_ids
 from gtfs_io.times import to_seconds, to_times
 
@@ -17,7 +17,11 @@ def supplements(feed: Feed, moves: pd.DataFrame, depots: pd.DataFrame, dates: pd
     moves: each day type's movements in driving order: `day_type`, `block_id`, `kind`, `trip_id`, `from`, `to`,
         `start`, `end`. depots: by name: `lat`, `lon`. dates: each date's day type.
     """
-    garage_ids = unused_ids("depot_" + depots.index.to_series().astype("str"), _ids(feed, "stops", "stop_id"))
+    # A letter that the feed's encoding lacks would turn a whole file into UTF-8, and respell the feed's own ids.
+    names = depots.index.to_series().astype("str")
+    for encoding in {feed.encoding(f"{name}.txt") for name in ("stops", "stop_times")}:
+        names = names.str.encode(encoding, "replace").str.decode(encoding).astype("str")
+    garage_ids = unused_ids("depot_" + names, _ids(feed, "stops", "stop_id"))
     first, last = _trip_ends(feed, moves["trip_id"].unique())
     legs = _legs(moves, first, last, garage_ids)
     drives = legs.groupby(_DRIVE, sort=False)["day_type"].agg(tuple).rename("day_types").reset_index()
@@ -35,18 +39,30 @@ def supplements(feed: Feed, moves: pd.DataFrame, depots: pd.DataFrame, dates: pd
         "routes": routes,
         "calendar_dates": calendar,
         "stops": pd.DataFrame(
-            {"stop_id": garage_ids, "stop_name": depots.index, "stop_lat": depots["lat"], "stop_lon": depots["lon"]}
+            {"stop_id": garage_ids, "stop_name": names, "stop_lat": depots["lat"], "stop_lon": depots["lon"]}
         ).assign(location_type=0, TODS_location_type="garage"),
     }
-    wanted = {f"{name}_supplement.txt": table for name, table in tables.items() if len(table) or name == "trips"}
-    return Feed({}).with_tables({name: table.reset_index(drop=True) for name, table in wanted.items()})
+    return Feed(
+        {
+            f"{name}_supplement.txt": format_table(table.reset_index(drop=True), feed.encoding(f"{name}.txt"))
+            for name, table in tables.items()
+            if len(table) or name == "trips"
+        }
+    )
 
 
-def trip_capacity(trips: pd.DataFrame, seats: dict[str, int]) -> bytes:
-    """trip_capacity.txt, from each trip's `trip_id` and `assigned_vehicle`."""
+def trip_capacity(trips: pd.DataFrame, seats: dict[str, int], encoding: str = "utf-8") -> bytes:
+    """trip_capacity.txt, from each row's `trip_id` and `assigned_vehicle`.
+
+    A row may give its own `seats`, and a `service_date` on which it holds in place of the trip's undated row.
+    """
+    given = trips.reindex(columns=["seats", "service_date"])
     vehicle = trips["assigned_vehicle"]
-    table = trips[["trip_id"]].assign(vehicle_description=vehicle, seated_capacity=vehicle.map(seats))
-    return table.to_csv(index=False, lineterminator="\n").encode()
+    size = given.seats.fillna(vehicle.map(seats)).round().astype("int64")
+    table = trips[["trip_id"]].assign(vehicle_description=vehicle, seated_capacity=size)
+    if given.service_date.notna().any():
+        table["service_date"] = given.service_date
+    return table.to_csv(index=False, lineterminator="\n").encode(encoding, "replace")
 
 
 def _ids(feed: Feed, table: str, column: str) -> pd.Series:

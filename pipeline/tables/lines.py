@@ -12,8 +12,12 @@ from gtfs_io.feed.schedule import Schedule
 
 
 def named_lines(schedule: Schedule, day_types: pd.DataFrame, network: Network | None = None) -> Iterator[NamedLine]:
-    """The lines of these day types. Without a `network` their terminals and layovers are left at 0."""
-    trips = schedule.trips.sort_values(["departure", "trip_id"]).assign(layover=0, origin=0, destination=0)
+    """The lines of these day types. Without a `network` their terminals and layovers are left at 0.
+
+    A trip that is closed to riders is in no line.
+    """
+    trips = schedule.trips[~schedule.trips.closed].sort_values(["departure", "trip_id"])
+    trips = trips.assign(layover=0, origin=0, destination=0)
     if network is not None:
         ends = network.trips.loc[trips.trip_id]
         origin, destination = (network.places.index.get_indexer(ends[end]) for end in ("from", "to"))

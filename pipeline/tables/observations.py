@@ -1,14 +1,16 @@
 """Counts as observations of a line, free of trip ids, so that counts made under different timetables add up."""
 
 from collections.abc import Iterator
+from dataclasses import fields, replace
 from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 
 from engines.demand.sample import Sample, gaps_and_headways
-from engines.model.line import NamedLine
+from engines.model.line import Line, NamedLine
 from engines.model.network import Network
+from gtfs_io.feed.day_types import WEEKDAYS_OF
 from gtfs_io.feed.points import LINE, POINT
 from gtfs_io.feed.schedule import Schedule
 from pipeline.tables.lines import named_lines
@@ -28,6 +30,7 @@ class Observation(TypedDict):
     stop_id: str
     next_stop_id: str
     visit: int
+    access: str
     time: float
     gap: float | None
     headway: float | None
@@ -42,12 +45,15 @@ def observe(schedule: Schedule, loads: pd.DataFrame) -> pd.DataFrame:
     """One row for each counted bus on each segment. `loads` were matched to `schedule`, which ran on their dates.
 
     A count of a trip's highest load stands for all its segments, and its boardings are spread evenly over them.
+    Twin trips are one departure, and a count of one stands for as many buses as are known to run it.
     """
     if loads.empty:
         return pd.DataFrame(columns=COLUMNS)
-    counted = loads.drop_duplicates("count_id")[["count_id", "service_date", "trip_id"]]
-    counted = counted.merge(schedule.trips[["trip_id", "service_id", *LINE]], on="trip_id")
-    counted = counted.merge(_day_types(schedule, counted), on=["service_date", "service_id"])
+    firsts = loads.drop_duplicates("count_id")
+    counted = firsts.assign(days=firsts.get("days", ""))[["count_id", "service_date", "days", "trip_id"]]
+    counted = counted.merge(schedule.trips[["trip_id", "service_id", "journey", *LINE]], on="trip_id")
+    counted = counted.merge(_day_types(schedule, counted), on=["service_date", "days", "service_id"])
+    by_id = schedule.trips.set_index("trip_id")
     counts_of = dict(list(counted.groupby(LINE)))
     count_id, position, *measured = (loads[c].to_numpy() for c in ("count_id", "position", "load", "ons"))
     rows_of = loads.groupby("count_id").indices
@@ -71,7 +77,10 @@ def observe(schedule: Schedule, loads: pd.DataFrame) -> pd.DataFrame:
         rises = np.diff(np.nan_to_num(by_position[0]), prepend=0).clip(min=0)
         ons = np.where(np.isnan(ons), np.take_along_axis(rises, named.positions[trip], axis=1), ons)
         count, point = np.nonzero(crosses & np.isfinite(load))
-        gap, headway = gaps_and_headways(named.line)
+        trips = by_id.loc[named.trip_ids]
+        departure, first = pd.factorize(trips.journey)[0], ~trips.journey.duplicated().to_numpy()
+        gap, headway = (each[departure] for each in gaps_and_headways(_only(named.line, first)))
+        buses = _buses(trips, own, by_id)[count] if not first.all() else 1
         cell = trip[count], point
         parts.append(
             named.points.to_frame(index=False)
@@ -86,11 +95,28 @@ def observe(schedule: Schedule, loads: pd.DataFrame) -> pd.DataFrame:
                 time=named.line.passing(named.line.today())[cell],
                 gap=gap[cell],
                 headway=headway[cell],
-                load=load[count, point],
-                ons=ons[count, point],
+                load=load[count, point] * buses,
+                ons=ons[count, point] * buses,
             )
         )
-    return pd.concat(parts, ignore_index=True)[COLUMNS]
+    return pd.concat(parts, ignore_index=True)[COLUMNS] if parts else pd.DataFrame(columns=COLUMNS)
+
+
+def _only(line: Line, which: np.ndarray) -> Line:
+    by_trip = [field.name for field in fields(line) if field.name != "is_segment"]
+    return replace(line, **{name: getattr(line, name)[which] for name in by_trip})
+
+
+def _buses(trips: pd.DataFrame, counted: pd.DataFrame, every_trip: pd.DataFrame) -> np.ndarray:
+    """For each count of a line's `trips`, how many buses run its departure.
+
+    Twins are buses of their own if they were counted on one date, or if each is in a block that has other work.
+    """
+    day = every_trip[every_trip.service_id.isin(trips.service_id) & (every_trip.block_id != "")]
+    working = trips[trips.block_id.isin(day.block_id[~day.journey.duplicated(keep=False)])]
+    in_blocks = counted.journey.map(working.groupby("journey").block_id.nunique())
+    together = counted.groupby(["journey", "service_date", "days"]).trip_id.transform("nunique")
+    return np.fmax(in_blocks, together.groupby(counted.journey).transform("max")).to_numpy()
 
 
 def samples(
@@ -120,18 +146,20 @@ def sample_of(named: NamedLine, observations: pd.DataFrame) -> Sample:
 
 
 def _day_types(schedule: Schedule, counted: pd.DataFrame) -> pd.DataFrame:
-    """A count's day type is its date's. If its trip does not run then, it is the likeliest on which the trip does."""
+    """A count's day type is its date's. If its trip does not run then, it is the likeliest on which the trip does:
+    for its day of the week or, with no date, for the kind of day that its `days` name.
+    """
     weekdays = pd.crosstab(schedule.dates, pd.to_datetime(schedule.dates.index).day_of_week.to_numpy())
     weekdays = weekdays.reindex(columns=range(7), fill_value=0)
     running = schedule.day_types.services.explode()
     runs_on = {service: list(days.index) for service, days in running.groupby(running)}
 
-    def day_type(date: str, service: str) -> str:
+    def day_type(date: str, days: str, service: str) -> str:
         if (usual := schedule.dates.get(date)) in runs_on[service]:
             return usual
         dates = weekdays.loc[runs_on[service]]
-        same_weekday = dates[pd.Timestamp(date).weekday()] if date else 0
+        same_weekday = dates[[pd.Timestamp(date).weekday()] if date else list(WEEKDAYS_OF.get(days, ()))].sum(axis=1)
         return (same_weekday * 10_000 + dates.sum(axis=1)).idxmax()
 
-    pairs = counted[["service_date", "service_id"]].drop_duplicates()
+    pairs = counted[["service_date", "days", "service_id"]].drop_duplicates()
     return pairs.assign(day_type=[day_type(*pair) for pair in pairs.itertuples(index=False)])
