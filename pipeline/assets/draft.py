@@ -25,6 +25,7 @@ from pipeline.progress import log
 from pipeline.replanning.counts import Observed
 from pipeline.report import Content, LineContent, report_files
 from pipeline.settings import Settings
+from pipeline.tables.garage_files import capacity_file, tods_file
 from pipeline.tables.published import csv_tables, published_moves, published_trips
 
 SUMMARY_FORMAT = 1
@@ -87,6 +88,9 @@ def write_draft(
     files["gtfs.zip"] = new_feed.feed.zipped()
     # A trip of several day types has its vehicle and load on the busiest.
     today = timetables.today.drop_duplicates("source_trip_id")[["source_trip_id", "todays_vehicle", "expected_load"]]
+    files["tods.zip"] = tods_file(schedule, network, own.since, new_feed, moves)
+    sizes = today.set_index("source_trip_id").todays_vehicle, counts.counts.capacities.set_index("trip_id").seats
+    files["trip_capacity.txt"] = capacity_file(schedule, own.since, new_feed, trips, blocks.problem.vehicles, *sizes)
     content = Content(
         summary=summary,
         feed=new_feed.feed,

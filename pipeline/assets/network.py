@@ -24,6 +24,7 @@ from pipeline.settings import Settings
 from pipeline.settings.blocking import BlockingSettings, Depot
 from pipeline.settings.section import SETTING_WRONG
 from pipeline.tables.agency_rules import allowed_vehicles, check_names, interline_groups, operators, ruled
+from pipeline.tables.held_buses import hold_buses, links_across
 from pipeline.tables.links import ENDS, hard_links
 
 DEADHEADS_ESTIMATED = Code(
@@ -85,15 +86,20 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
     places = pd.concat([places, depots.set_index(depots["name"])[places.columns]]).astype(places.dtypes)
     deadheads, findings = _deadheads(blocking, schedule, terminals, terminal_of, places, driven)
     table = DeadheadTable.of(deadheads, places.index)
-    links, unkept = hard_links(blocking.linked_trips, schedule, trips, linked_trips(feed), table)
+    transfers = pd.concat([linked_trips(feed), links_across(schedule)])
+    links, unkept = hard_links(blocking.linked_trips, schedule, trips, transfers, table)
+    held = hold_buses(schedule, trips, links, driven, places, table)
+    trips = trips.assign(
+        frozen=held.frozen_in != "", block_id=held.frozen_in.where(held.frozen_in != "", trips.block_id)
+    )
     shared = driven.loc[driven.fault == "", ["trip_id", "next_trip_id"]].set_axis(ENDS, axis=1)
     operator, apart = operators(blocking, schedule, trips, pd.concat([shared, links[ENDS]]))
 
-    pinned = trips.frozen | today.feed_trip_id.isin(trips_in_transfers(feed)) | trips.index.isin(links[ENDS].stack())
+    pinned = held.pinned | today.feed_trip_id.isin(trips_in_transfers(feed)) | trips.index.isin(links[ENDS].stack())
     pinned |= trips.index.isin(own.pinned_trips) | today.feed_trip_id.isin(own.pinned_trips)
     asked = ruled(blocking, "layover_minutes", trips, terminal_of, "to").astype(float) * 60
     trips = trips.assign(
-        layover=layovers(trips, asked, driven, links.set_index("from_trip_id").spare, table),
+        layover=layovers(trips, asked, driven, links.set_index("from_trip_id").spare, table).clip(lower=held.busy),
         pinned=pinned,
         shift=ruled(blocking, "shift_minutes", trips, terminal_of, "from").astype("int64") * 60 * ~pinned,
         operator=operator,
@@ -101,7 +107,7 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
         longest_wait=ruled(blocking, "longest_wait_minutes", trips, terminal_of, "from").astype(float) * 60,
     )
 
-    findings += [*_block_faults(driven, schedule), *unkept, *apart]
+    findings += [*_block_faults(driven, schedule), *unkept, *held.findings, *apart]
     if errors := validator_errors(feed.zipped(), day_types.first_date.iloc[0]):
         listed = ", ".join(f"{code} ({count:,})" for code, count in errors.items())
         findings.append(FEED_HAS_ERRORS.found(f"The input feed has validator errors of its own: {listed}."))
@@ -160,7 +166,7 @@ def _deadheads(
 
 def _calls(schedule: Schedule) -> pd.DataFrame:
     calls = calls_for_riders(schedule)
-    stop = calls.groupby(["route_id", "direction_id", "stop_id"]).ngroup()
+    stop = calls.groupby(["route_id", "direction_id", "stop_id", "access"]).ngroup()
     return pd.DataFrame({"source_trip_id": calls.trip_id, "stop": stop, "offset": calls.time - calls.departure})
 
 
