@@ -36,7 +36,7 @@ def twin_findings(trips: pd.DataFrame, day_types: pd.DataFrame) -> list[Finding]
         f"{twins.trip_id.nunique():,} trips, of service(s) {', '.join(sorted(set(twins.service_id))[:10])}, have a "
         f"twin with the same stops and times, first on {twins.first_date.iloc[0]}: "
         f"{'; '.join(sets.head(_PAIRS_LISTED))}"
-        f"{' and others' * (len(sets) > _PAIRS_LISTED)}. Their riders count as those of one departure. Today's fleet "
+        f"{' and others' * (len(sets) > _PAIRS_LISTED)}. Riders are taken to see one departure. Today's fleet "
         "has a bus for each twin, and so has the plan wherever it keeps today's trips."
     )
     return [TWIN_TRIPS.found(message, file="trips.txt", column="trip_id")]

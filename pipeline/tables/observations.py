@@ -36,6 +36,7 @@ class Observation(TypedDict):
     headway: float | None
     load: float
     ons: float | None
+    buses: int  # how many twins of its trip were counted on that date, itself included
 
 
 COLUMNS = list(Observation.__annotations__)
@@ -45,7 +46,7 @@ def observe(schedule: Schedule, loads: pd.DataFrame) -> pd.DataFrame:
     """One row for each counted bus on each segment. `loads` were matched to `schedule`, which ran on their dates.
 
     A count of a trip's highest load stands for all its segments, and its boardings are spread evenly over them.
-    Twin trips are one departure, and a count of one stands for as many buses as are known to run it.
+    Twin trips are one departure, so each has the gap before the first of them.
     """
     if loads.empty:
         return pd.DataFrame(columns=COLUMNS)
@@ -53,7 +54,8 @@ def observe(schedule: Schedule, loads: pd.DataFrame) -> pd.DataFrame:
     counted = firsts.assign(days=firsts.get("days", ""))[["count_id", "service_date", "days", "trip_id"]]
     counted = counted.merge(schedule.trips[["trip_id", "service_id", "journey", *LINE]], on="trip_id")
     counted = counted.merge(_day_types(schedule, counted), on=["service_date", "days", "service_id"])
-    by_id = schedule.trips.set_index("trip_id")
+    counted["buses"] = counted.groupby([*LINE, "journey", "service_date", "days"]).trip_id.transform("nunique")
+    journeys = schedule.trips.set_index("trip_id").journey
     counts_of = dict(list(counted.groupby(LINE)))
     count_id, position, *measured = (loads[c].to_numpy() for c in ("count_id", "position", "load", "ons"))
     rows_of = loads.groupby("count_id").indices
@@ -77,10 +79,9 @@ def observe(schedule: Schedule, loads: pd.DataFrame) -> pd.DataFrame:
         rises = np.diff(np.nan_to_num(by_position[0]), prepend=0).clip(min=0)
         ons = np.where(np.isnan(ons), np.take_along_axis(rises, named.positions[trip], axis=1), ons)
         count, point = np.nonzero(crosses & np.isfinite(load))
-        trips = by_id.loc[named.trip_ids]
-        departure, first = pd.factorize(trips.journey)[0], ~trips.journey.duplicated().to_numpy()
+        journey = journeys[named.trip_ids]
+        departure, first = pd.factorize(journey)[0], ~journey.duplicated().to_numpy()
         gap, headway = (each[departure] for each in gaps_and_headways(_only(named.line, first)))
-        buses = _buses(trips, own, by_id)[count] if not first.all() else 1
         cell = trip[count], point
         parts.append(
             named.points.to_frame(index=False)
@@ -95,8 +96,9 @@ def observe(schedule: Schedule, loads: pd.DataFrame) -> pd.DataFrame:
                 time=named.line.passing(named.line.today())[cell],
                 gap=gap[cell],
                 headway=headway[cell],
-                load=load[count, point] * buses,
-                ons=ons[count, point] * buses,
+                load=load[count, point],
+                ons=ons[count, point],
+                buses=own.buses.to_numpy()[count],
             )
         )
     return pd.concat(parts, ignore_index=True)[COLUMNS] if parts else pd.DataFrame(columns=COLUMNS)
@@ -107,22 +109,29 @@ def _only(line: Line, which: np.ndarray) -> Line:
     return replace(line, **{name: getattr(line, name)[which] for name in by_trip})
 
 
-def _buses(trips: pd.DataFrame, counted: pd.DataFrame, every_trip: pd.DataFrame) -> np.ndarray:
-    """For each count of a line's `trips`, how many buses run its departure.
+def _extra_buses(trips: pd.DataFrame, seen: pd.DataFrame, every_trip: pd.DataFrame) -> np.ndarray:
+    """Which of a line's `trips` are further buses on a twin's departure, and not just that trip listed again.
 
     Twins are buses of their own if they were counted on one date, or if each is in a block that has other work.
     """
+    if not trips.journey.duplicated().any():
+        return np.zeros(len(trips), bool)
     day = every_trip[every_trip.service_id.isin(trips.service_id) & (every_trip.block_id != "")]
     working = trips[trips.block_id.isin(day.block_id[~day.journey.duplicated(keep=False)])]
-    in_blocks = counted.journey.map(working.groupby("journey").block_id.nunique())
-    together = counted.groupby(["journey", "service_date", "days"]).trip_id.transform("nunique")
-    return np.fmax(in_blocks, together.groupby(counted.journey).transform("max")).to_numpy()
+    in_blocks = trips.journey.map(working.groupby("journey").block_id.nunique())
+    counted = trips.departure.map(seen.groupby("departure").buses.max()).astype(float)
+    nth = trips.groupby("journey").cumcount()
+    return ((nth > 0) & (nth < np.fmax(in_blocks, counted))).to_numpy()
 
 
 def samples(
     schedule: Schedule, network: Network, observations: pd.DataFrame, since: str
 ) -> Iterator[tuple[NamedLine, Sample]]:
-    """Each planned line with its counts: those of its kind of day, unless it has other trips planned then."""
+    """Each planned line with its counts: those of its kind of day, unless it has other trips planned then.
+
+    A second bus on a departure is in no line, so that it stays. Any other twin is there for planning to remove.
+    """
+    by_id = schedule.trips.set_index("trip_id")
     rows_of = observations.groupby([*LINE, "kind"]).indices
     planned = schedule.dates[schedule.dates.index >= since]
     counted = observations.service_date.map(planned)
@@ -131,7 +140,11 @@ def samples(
     for named in named_lines(schedule, network.day_types, network):
         rows = rows_of.get((named.route_id, named.direction, named.kind), np.array([], int))
         own = counted.iloc[rows].isna() | counted.iloc[rows].isin(named.day_types)
-        yield named, sample_of(named, observations.iloc[rows[own.to_numpy()]])
+        seen = observations.iloc[rows[own.to_numpy()]]
+        if (extra := _extra_buses(by_id.loc[named.trip_ids], seen, by_id)).any():
+            kept = {"trip_ids": named.trip_ids[~extra], "positions": named.positions[~extra]}
+            named = replace(named, line=_only(named.line, ~extra), **kept)
+        yield named, sample_of(named, seen)
 
 
 def sample_of(named: NamedLine, observations: pd.DataFrame) -> Sample:
