@@ -20,7 +20,7 @@ SPREAD_PRIOR = 10  # the line's own spread weighs as much as this many counts
 def estimate_demand(line: Line, sample: Sample, width: float) -> Demand:
     """Smooth the sample over `width` minutes, apart from its spikes."""
     is_spike = find_spikes(sample)
-    spike = np.isin(line.departure, sample.departure[is_spike])
+    spike = np.isin(line.departure, sample.departure[is_spike]) & ~line.repeats
     passing = line.passing(line.today())
     spread = _spread(sample.only(~is_spike), width, passing)
     return Demand(*_curves(line, sample, width, is_spike), spread, _counted(line, sample, passing), spike)
@@ -45,7 +45,7 @@ def _curves(line: Line, sample: Sample, width: float, is_spike: np.ndarray) -> t
         rate = smoother.ratio(getattr(usual, name), usual.headway, width)
         rate = np.array([np.interp(minutes + 30, smoother.centres, row) for row in rate])
         arriving = rate * open_seconds
-        for trip in np.flatnonzero(np.isin(line.departure, sample.departure[is_spike])):
+        for trip in np.flatnonzero(np.isin(line.departure, sample.departure[is_spike]) & ~line.repeats):
             own = sample.only(is_spike & (sample.departure == line.departure[trip]))
             _add_surge(arriving, rate, (passing[trip] - start) // 60 - 1, getattr(own, name), own.gap)
         curves.append(np.pad(arriving.cumsum(axis=1), ((0, 0), (1, 0))).astype("float32"))

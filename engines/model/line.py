@@ -67,6 +67,11 @@ class Line:
         return Service.of(point.ravel(), self.todays_passes.ravel(), self.offsets.shape[1])
 
     @cached_property
+    def repeats(self) -> np.ndarray:
+        """Which trips are twins of an earlier one: the same stops at the same times."""
+        return pd.DataFrame(np.c_[self.pattern, self.departure, self.offsets]).duplicated().to_numpy()
+
+    @cached_property
     def patterns(self) -> np.ndarray:
         """Commonest first."""
         names, trips = np.unique(self.pattern, return_counts=True)

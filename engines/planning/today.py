@@ -190,6 +190,7 @@ def _todays_loads(lines: list[CountedLine]) -> pd.DataFrame:
     loads = [pd.DataFrame({"day_type": [], "source_trip_id": []}, dtype="str").assign(expected_load=np.nan)]
     for line in lines:
         played = replay(line.problem, line.problem.today)
-        own = pd.DataFrame({"source_trip_id": line.named.trip_ids, "expected_load": played.load})[played.counted]
+        own = pd.DataFrame({"source_trip_id": line.named.trip_ids, "expected_load": played.load})
+        own = own[played.counted & ~line.named.line.repeats]
         loads += [own.assign(day_type=day_type) for day_type in line.named.day_types]
     return pd.concat(loads, ignore_index=True)
