@@ -8,6 +8,7 @@ import pandas as pd
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.profiles import Profiles
 from gtfs_io.counts.schedule_index import ScheduleIndex
+from gtfs_io.feed.transfers import GET_OFF, STAY_ON_BOARD, linked_trips
 
 _LONGEST_WAIT_ABOARD = 15 * 60
 
@@ -28,7 +29,7 @@ def balance(profiles: Profiles, trips: pd.DataFrame, index: ScheduleIndex, optio
     owner = profiles.owner
     ons, offs = (np.nan_to_num(values).astype(float) for values in (profiles.ons, profiles.offs))
     scheduled = trips.scheduled.to_numpy()
-    loop = index.column("first_stop", scheduled) == index.column("last_stop", scheduled)
+    loop = index.at_same_place(index.column("first_stop", scheduled), index.column("last_stop", scheduled))
     following = _following(trips, index)
     carried_in, carried_out = _carried(profiles, ons, offs, following)
     # Riders who leave at the first stop or board at the last belong to the trips before and after.
@@ -36,6 +37,11 @@ def balance(profiles: Profiles, trips: pd.DataFrame, index: ScheduleIndex, optio
     ons[profiles.last] = np.where(
         loop & (following < 0), ons[profiles.last], np.minimum(ons[profiles.last], carried_out)
     )
+
+    # What does not add up on a trip happened at the stops that its counter missed.
+    missed = profiles.missed / np.maximum(profiles.total(profiles.missed), 1)[owner]
+    unexplained = (profiles.total(ons - offs) + carried_in - carried_out)[owner] * missed
+    ons, offs = ons + np.maximum(-unexplained, 0), offs + np.maximum(unexplained, 0)
 
     total_on, total_off = profiles.total(ons), profiles.total(offs)
     imbalance = total_on + carried_in - total_off - carried_out
@@ -53,20 +59,34 @@ def balance(profiles: Profiles, trips: pd.DataFrame, index: ScheduleIndex, optio
 
 
 def _following(trips: pd.DataFrame, index: ScheduleIndex) -> np.ndarray:
-    """For each trip, the counted trip that the same bus starts soon after at the same stop; -1 if there is none."""
-    columns = ["block_id", "first_stop", "last_stop", "departure", "arrival"]
-    driven = index.trips[columns].iloc[trips.scheduled].reset_index(drop=True)
+    """For each trip, the counted trip that riders may stay on board for; -1 if there is none.
+
+    A transfer may say which that is, or that there is none. Otherwise the same bus starts it soon after, at that place.
+    """
+    columns = ["feed_trip_id", "block_id", "first_stop", "last_stop", "departure", "arrival"]
+    driven = index.trips[columns].iloc[trips.scheduled].reset_index(drop=True).reset_index(names="row")
     vehicle = trips.vehicle.to_numpy()
-    driven["bus"] = np.where(vehicle != "", vehicle, driven.block_id)
-    driven["date"] = trips.service_date.to_numpy()
-    driven = driven[driven.bus != ""].sort_values(["date", "bus", "departure"], kind="stable")
-    after = driven.shift(-1)
-    waits = (after.departure - driven.arrival).between(0, _LONGEST_WAIT_ABOARD)
-    linked = (
-        (after.bus == driven.bus) & (after.date == driven.date) & (after.first_stop == driven.last_stop) & waits
-    ).to_numpy()
+    driven = driven.assign(vehicle=vehicle, bus=np.where(vehicle != "", vehicle, driven.block_id))
+    driven["date"] = (trips.service_date + trips.day_label + trips.days).to_numpy()
+    ends = ["feed_trip_id", "feed_trip_id_next"]
+    stays, leaves = (linked_trips(index.feed, [kind]).set_axis(ends, axis=1) for kind in (STAY_ON_BOARD, GET_OFF))
+
+    stated = driven.merge(stays).merge(
+        driven.add_suffix("_next"), left_on=[ends[1], "date"], right_on=[ends[1], "date_next"]
+    )
+    one_bus = (stated.vehicle == stated.vehicle_next) | (stated.vehicle == "") | (stated.vehicle_next == "")
+    stated = stated[one_bus].assign(wait=lambda rows: rows.departure_next - rows.arrival)
+    stated = stated[(stated.wait >= 0) & (stated.departure_next > stated.departure)].sort_values("wait", kind="stable")
+
+    known = driven[driven.bus != ""].sort_values(["date", "bus", "departure"], kind="stable")
+    seen = known.join(known.shift(-1).add_suffix("_next")).query("bus == bus_next and date == date_next")
+    near = index.at_same_place(seen.last_stop.to_numpy(), seen.first_stop_next.to_numpy())
+    soon = (seen.departure_next - seen.arrival).between(0, _LONGEST_WAIT_ABOARD)
+    seen = seen[near & soon & ~pd.MultiIndex.from_frame(seen[ends]).isin(pd.MultiIndex.from_frame(leaves))]
+
+    pairs = pd.concat([stated, seen])[["row", "row_next"]].drop_duplicates("row").drop_duplicates("row_next")
     following = np.full(len(trips), -1)
-    following[driven.index[linked]] = driven.index[np.flatnonzero(linked) + 1]
+    following[pairs.row.to_numpy(int)] = pairs.row_next.to_numpy(int)
     return following
 
 

@@ -40,6 +40,9 @@ def _batch(trips: pd.DataFrame, probes: Probes, index: ScheduleIndex, limit: flo
     unplaced = np.where(np.isnan(left) & np.isnan(start), counted.time, np.nan)
     reach = limit + _RUNNING_TIME_SPREAD
     low, high = (pick(pick(start, left + sign * reach), unplaced) for pick, sign in ((np.fmin, -1), (np.fmax, 1)))
+    # Stops that a pattern comes back to may have been counted on that later round.
+    running = index.column("arrival", example) - index.column("departure", example)
+    low = low - running * np.isin(pattern, index.visits.pattern[index.visits.visit > 0])
     # Of two patterns that hold all the counted stops, prefer the one that has fewer others.
     unseen = np.clip(1 - counted.stops.to_numpy() / index.column("stops", example), 0, 1) * (probes.known[count] > 0)
     misfit = _MISFIT * (1 - fit + unseen / 3)
@@ -53,26 +56,31 @@ def _batch(trips: pd.DataFrame, probes: Probes, index: ScheduleIndex, limit: flo
     for days_back, shift, doubt in (*readings, (0, np.where(stamped, np.nan, DAY), np.full(len(count), 0.5))):
         pair, trip = _departing(index, pattern, low + shift - limit, high + shift + limit)
         off = (np.where(np.isnan(start), unplaced, start) + shift)[pair] - index.column("departure", trip)
-        delay = probes.delay(count[pair], trip, position[pair]) + shift[pair]
+        delay = probes.delay(count[pair], trip, position[pair], shift[pair])
         exact = np.isfinite(start[pair]) & (np.abs(off) <= SAME_START) & ~(np.abs(delay) > LONGEST_DELAY)
         gap = np.where(np.isnan(delay), off, delay)
         columns = {"count": count[pair], "trip": trip, "day": day[pair] + days_back, "exact": exact, "gap": gap}
-        table = pd.DataFrame({**columns, "misfit": (misfit + doubt)[pair]})
-        found.append(table[exact | (np.abs(gap) <= limit)])
+        table = pd.DataFrame({**columns, "misfit": (misfit + doubt)[pair] + index.column("closed", trip)})
+        # A bus with riders was not on a trip that is closed to them.
+        possible = ~(index.column("closed", trip) & counted.ridden.to_numpy()[pair])
+        found.append(table[exact | (possible & (np.abs(gap) <= limit))])
     return pd.concat(found)
 
 
 def _patterns(trips: pd.DataFrame, probes: Probes, index: ScheduleIndex) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a counted trip and a pattern: those of its route or, with no route, those through its stops."""
-    counted = trips[["route_id", "named"]].rename_axis("count").reset_index()
+    counted = trips[["route_id", "routes", "named"]].rename_axis("count").reset_index()
     repeated = counted[counted.named >= 0]
     repeated = repeated.assign(pattern=index.column("pattern", repeated.named.to_numpy()))
     counted = counted[counted.named < 0]
-    on_route = counted.merge(index.trips[["route_id", "pattern"]].drop_duplicates())
+    named = counted[["count", "routes"]].explode("routes").dropna().astype({"routes": "str"})
+    on_route = named.merge(
+        index.trips[["route_id", "pattern"]].drop_duplicates(), left_on="routes", right_on="route_id"
+    )
     routeless = counted["count"][counted.route_id == ""].to_numpy()
     stops = probes.stop[routeless, :4]
     seen = pd.DataFrame({"count": np.repeat(routeless, stops.shape[1]), "stop": stops.ravel()})
-    by_stops = seen.merge(index.pattern_stops[["stop", "pattern"]])
+    by_stops = seen.merge(index.visits[["stop", "pattern"]])
     pairs = pd.concat([table[["count", "pattern"]] for table in (repeated, on_route, by_stops)]).drop_duplicates()
     return pairs["count"].to_numpy(int), pairs.pattern.to_numpy(int)
 

@@ -31,7 +31,7 @@ def clean_profiles(
     load = np.where(trusted[owner], np.maximum(given, 0), balanced.load)
     ons = np.where(trusted[owner], np.maximum(np.nan_to_num(profiles.ons), 0), balanced.ons)
     covered, coverage = _covered(profiles, trips)
-    kept = segment & covered
+    kept = segment & covered & ~_unknown(profiles, own, trusted)
 
     workable = has_ons & has_offs & ~negative
     allowed = np.maximum(options.imbalance_riders, options.imbalance_share * profiles.most(load))
@@ -62,7 +62,7 @@ def clean_profiles(
         "count_id": profiles.count_id[owner[kept]],
         "position": profiles.position[kept],
         "load": load[kept].round(3),
-        "ons": np.where(has_ons[owner], ons, np.nan)[kept].round(3),
+        "ons": np.where(has_ons[owner] & ~profiles.skipped & ~profiles.missed, ons, np.nan)[kept].round(3),
     }
     return pd.DataFrame(loads), pd.DataFrame(report, profiles.count_id)
 
@@ -105,6 +105,13 @@ def _filled(profiles: Profiles, own: np.ndarray) -> np.ndarray:
     return base.groupby(profiles.owner).ffill().groupby(profiles.owner).bfill().to_numpy() + change
 
 
+def _unknown(profiles: Profiles, own: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+    """The calls whose load on leaving is not known: where the counter missed a stop, or the bus cut its trip short."""
+    missed = np.where(trusted[profiles.owner], profiles.missed & np.isnan(own), profiles.between(profiles.missed))
+    driven = profiles.between(~profiles.skipped)
+    return missed | ~driven | (~np.roll(driven, -1) & (profiles.position < profiles.size[profiles.owner] - 1))
+
+
 def _covered(profiles: Profiles, trips: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The calls that the count speaks for, and the share of each trip's stops that it covers.
 
@@ -112,10 +119,9 @@ def _covered(profiles: Profiles, trips: pd.DataFrame) -> tuple[np.ndarray, np.nd
     a trip with no rows at one end was not counted there.
     """
     owner = profiles.owner
-    share = profiles.total(profiles.recorded) / profiles.size
+    listed = profiles.recorded | profiles.skipped | profiles.missed
+    share = profiles.total(listed) / profiles.size
     every_stop = pd.Series(share).groupby(trips.file.to_numpy()).transform("median").to_numpy() >= _EVERY_STOP
     arrives = np.roll(np.isfinite(profiles.arriving_load) & (profiles.position > 0), -1)
-    at = np.where(profiles.recorded | arrives, profiles.position, np.nan)
-    within = (profiles.position >= profiles.least(at)[owner]) & (profiles.position <= profiles.most(at)[owner])
-    covered = np.where(every_stop[owner], within, (share > 0)[owner])
+    covered = np.where(every_stop[owner], profiles.between(profiles.recorded | arrives), (share > 0)[owner])
     return covered, profiles.total(covered) / profiles.size

@@ -9,11 +9,12 @@ import pandas as pd
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.findings import InputError
 from gtfs_io.tabular import Table
-from gtfs_io.tabular.moments import DAY, Moments
+from gtfs_io.tabular.moments import DAY, Moments, without_dummy_dates
 from gtfs_io.tabular.numbers import is_missing
 from gtfs_io.tabular.table import AMBIGUOUS
 
 _LATEST = 36 * 3600
+_EVE = 2 * 3600  # a service day's first bus may be counted before its midnight
 _NEARLY_ALL = 0.9
 _PLAUSIBLE_DAYS = (0, 84_000)  # 1970 to 2199
 _UNIX_SECONDS = 10**9
@@ -35,15 +36,17 @@ class Clock(NamedTuple):
 def read_dates(table: Table, name: str) -> np.ndarray:
     day, seconds, _ = table.moments(name)
     wrong = (np.isnan(day) & np.isfinite(seconds)) | (day < _PLAUSIBLE_DAYS[0]) | (day > _PLAUSIBLE_DAYS[1])
-    table.refuse(name, wrong, "is not a date", "Write it as 2026-03-04.")
-    return day
+    table.set_aside(name, wrong, "is not a date", "Write it as 2026-03-04.")
+    return np.where(wrong, np.nan, day)
 
 
-def read_clock(table: Table, name: str, zone: str, options: CountOptions) -> Clock:
+def read_clock(table: Table, name: str, service_day: np.ndarray, zone: str, options: CountOptions) -> Clock:
+    """Where the rows' `service_day` is known, it shows whether the date in the column's timestamps means anything."""
     values, codes = table.distinct(name)
     given = ~is_missing(values)
     unknown = np.full(len(table), np.nan)
-    if given.any() and values[given].str.fullmatch(r"[0-9]+(?:[.,]0+)?").all():
+    plain = values.str.fullmatch(r"[0-9]+(?:[.,]0+)?").to_numpy(bool)
+    if plain.any() and (given & ~plain)[codes].mean() <= min(table.tolerance, plain[codes].mean() / 2):
         numbers = table.numbers(name, blank=True)
         if np.nanmin(numbers) >= _UNIX_SECONDS:
             numbers = numbers / (1000 if np.nanmin(numbers) >= 1000 * _UNIX_SECONDS else 1)
@@ -53,7 +56,12 @@ def read_clock(table: Table, name: str, zone: str, options: CountOptions) -> Clo
         return Clock(unknown, unknown, number_seconds(numbers, style), style)
     day, seconds, offset = table.moments(name)
     # A spreadsheet leaves the time off a timestamp at midnight.
-    return _stamped(table, name, Moments(day, np.where(given[codes], np.nan_to_num(seconds), np.nan), offset), zone)
+    moments = Moments(day, np.where(np.isfinite(day), np.nan_to_num(seconds), seconds), offset)
+    of_day = ((day - service_day) * DAY + moments.seconds)[np.isfinite(day - service_day)]
+    margin = np.where(np.isfinite(offset).any(), DAY / 2, _EVE)
+    if len(of_day) and ((of_day >= -margin) & (of_day <= _LATEST + margin)).mean() < _NEARLY_ALL:
+        moments = without_dummy_dates(moments, any_date=True)
+    return _stamped(table, name, moments, zone)
 
 
 def number_seconds(numbers: np.ndarray, style: str) -> np.ndarray:
@@ -83,7 +91,9 @@ def _stamped(table: Table, name: str, moments: Moments, zone: str) -> Clock:
     day, seconds, offset = moments
     if np.isnan(day).all():
         return Clock(day, day, seconds)
-    table.refuse(name, (day < _PLAUSIBLE_DAYS[0]) | (day > _PLAUSIBLE_DAYS[1]), "is not a believable time")
+    wrong = (day < _PLAUSIBLE_DAYS[0]) | (day > _PLAUSIBLE_DAYS[1])
+    table.set_aside(name, wrong, "is not a believable time")
+    day, seconds = np.where(wrong, np.nan, day), np.where(wrong, np.nan, seconds)
     reading = day * DAY + seconds
     instant = np.where(np.isnan(offset), _from_local(reading, zone), reading - offset)
     local = pd.to_datetime(instant, unit="s", utc=True).tz_convert(_zone(zone)).tz_localize(None)

@@ -1,8 +1,9 @@
 """What the columns of a vendor's table mean: by their usual names, or by the user's mapping."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
+from gtfs_io.counts.day_labels import day_column
 from gtfs_io.tabular import Table, fold
 
 Columns = dict[str, tuple[str, ...]]
@@ -14,7 +15,10 @@ _USUAL = {
     "year": "year yr",
     "month": "month mo",
     "day": "day dy day_of_month",
-    "days": "day_type service_period day_of_week service_day service_type schedule_type day",
+    "days": "day_type day_type_name day_type_desc day_type_description day_type_code day_type_id type_of_day day_kind "
+    "day_category day_group day_class day_code day_name service_period day_of_week day_of_week_name day_of_wk dow "
+    "weekday service_day service_days service_day_type service_type schedule_type schedule_day service_id day tagtyp "
+    "tagestyp tagesart wochentag type_jour type_de_jour jour_type tipo_dia tipo_de_dia tipo_giorno dagtype dagsoort",
     "trip": "gtfs_trip_id trip_id_scheduled scheduled_trip_id trip_id id_trip trip trip_number trip_no trip_num "
     "trip_key trip_code journey_id journey fahrt_id",
     "route": "gtfs_route_id route_id id_route route route_short_name route_number route_no route_num route_code "
@@ -61,15 +65,19 @@ _FILLER = re.compile(
     r"\b(?:avg|average|mean|sum|of|total|number|num|count|apc|passengers?|riders?|pax|time|period|trip|stop|"
     r"cumulative|balanced|adjusted|raw|actual)\b"
 )
+_SCHEMES = {"number": "shortname|number|num$|no$|nr$", "name": "name", "code": "code", "id": "^id|id$"}
 _DOOR = re.compile(r"(?:front|rear|back|middle|centre|center)(?:door)?|door[0-9]|[0-9]$")
 
 
-def recognise(table: Table, mapping: Mapping[str, tuple[str, ...]]) -> Columns:
-    """The headings that hold each field. A mapped heading that the table lacks is left to the usual names."""
+def recognise(table: Table, mapping: Mapping[str, tuple[str, ...]], day_labels: Iterable[str] = ()) -> Columns:
+    """The headings that hold each field. A mapped heading that the table lacks is left to the usual names.
+
+    `day_labels` are those that the user has explained.
+    """
     found = {field: tuple(map(table.heading, names)) for field, names in mapping.items() if all(map(table.has, names))}
     for field, names in USUAL.items():
         taken = {heading for headings in found.values() for heading in headings}
-        if field in found or (field == "day" and not {"year", "month"} <= found.keys()):
+        if field in found or field == "days" or (field == "day" and not {"year", "month"} <= found.keys()):
             continue
         free = [heading for heading in map(table.heading, filter(table.has, names)) if heading not in taken]
         # A column that is there but empty must not hide one that is filled.
@@ -77,8 +85,18 @@ def recognise(table: Table, mapping: Mapping[str, tuple[str, ...]]) -> Columns:
         if headings := tuple(free[:1]) or _door_columns(table, field) or _wordy_column(table, field, taken):
             found[field] = headings
     dated_apart = "date" not in found and {"year", "month", "day"} <= found.keys()
-    unused = {"days"} if dated_apart else {"year", "month", "day", *(["days"] if found.get("date") else [])}
-    return {field: found[field] for field in FIELDS if found.get(field) and field not in unused}
+    found = {
+        field: headings for field, headings in found.items() if dated_apart or field not in ("year", "month", "day")
+    }
+    if "days" not in found:
+        usual = [h for name in USUAL["days"] for h in table.cells.columns if fold(h) == fold(name)]
+        found["days"] = day_column(table, usual, {h for headings in found.values() for h in headings}, day_labels)
+    return {field: found[field] for field in FIELDS if found.get(field)}
+
+
+def naming_scheme(heading: str) -> str:
+    """What kind of name a heading says that its stops or routes have: id, code, name, number or, if it does not, ""."""
+    return next((scheme for scheme, words in _SCHEMES.items() if re.search(words, fold(heading))), "")
 
 
 def _door_columns(table: Table, field: str) -> tuple[str, ...]:

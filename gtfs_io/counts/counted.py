@@ -22,8 +22,9 @@ NAMELESS_ROWS = Code(
     "Nothing, if they are totals. Otherwise fill in the trip on every row.",
 )
 
-_IDENTITY = ["service_date", "days", "trip", "run", "route", "direction", "vehicle", "start", "whole_trip"]
-_READINGS = ["count_id", "stop", "sequence", "time", "arrived", "left", "ons", "offs", "load", "arriving_load", "file"]
+_IDENTITY = ["service_date", "days", "day_label", "trip", "run", "route", "direction", "vehicle", "start", "whole_trip"]
+_READINGS = ["count_id", "stop", "sequence", "turn", "time", "arrived", "left", "ons", "offs", "load", "arriving_load"]
+_ABOUT = ["file", "stop_by", "skipped", "missed"]
 _LONGEST_PAUSE = 45 * 60
 
 
@@ -55,12 +56,12 @@ def gather(records: pd.DataFrame) -> Counted:
         rows[["trip", "run", "start", "time", "sequence", "whole_trip", "service_date"]].iloc[kept], key[kept]
     )
     at = kept[order]
-    readings = rows[_READINGS[1:]].iloc[at].reset_index(drop=True).assign(count_id=count_id, time=time)
+    readings = rows[[*_READINGS[1:], *_ABOUT]].iloc[at].reset_index(drop=True).assign(count_id=count_id, time=time)
     return Counted(_trips(rows, at, readings), readings, tuple(findings))
 
 
 def _repeated(rows: pd.DataFrame) -> np.ndarray:
-    marks = pd.util.hash_pandas_object(rows[_READINGS[:-1]], index=False)
+    marks = pd.util.hash_pandas_object(rows[[*_READINGS, "void"]], index=False)
     return marks.duplicated().to_numpy()
 
 
@@ -108,7 +109,7 @@ def _lap(key: np.ndarray, sequence: np.ndarray, time: np.ndarray, falls: np.ndar
 def _trips(records: pd.DataFrame, at: np.ndarray, rows: pd.DataFrame) -> pd.DataFrame:
     count_id = rows.count_id.to_numpy()
     first = at[np.flatnonzero(np.diff(count_id, prepend=-1))]
-    trips = records.iloc[first][["file", "row", *_IDENTITY, "calendar_date"]].reset_index(drop=True)
+    trips = records.iloc[first][["file", "row", *_IDENTITY, "calendar_date", "route_by"]].reset_index(drop=True)
     trips = trips.astype(dict.fromkeys(trips.select_dtypes("category"), "str"))
     trips["time"] = rows.time.groupby(count_id).min().astype(float)
     # The start belongs to the same night as the trip's other times.

@@ -5,6 +5,7 @@ import pandas as pd
 
 from gtfs_io.counts.clocks import to_days
 from gtfs_io.counts.schedule_index import ScheduleIndex
+from gtfs_io.feed.day_types import WEEKDAYS_OF
 
 
 class ServiceDays:
@@ -30,6 +31,10 @@ class ServiceDays:
         by_date = np.where(self.outside(day), usual.reindex((day + 3) % 7), self.calendar.reindex(day))
         order = np.argsort(-self.commonest, kind="stable")
         by_kind = pd.Series(order, self.kinds[order]).groupby(level=0).first()
+        # A Saturday may have the weekdays' service, and so be of their kind.
+        for name, weekdays in WEEKDAYS_OF.items():
+            if name not in by_kind and len(own := self.calendar[weekday.isin(weekdays)]):
+                by_kind[name] = own.mode().iloc[0]
         by_kind[""] = by_kind.get("weekday", order[0])
         return np.nan_to_num(np.where(np.isnan(day), by_kind.reindex(kind), by_date), nan=-1).astype(int)
 

@@ -39,7 +39,9 @@ CORRECTED = Code("counts_corrected", "info", "Corrections that were made to the 
 REASONS = {
     "cancelled": "the file says that the trip was cancelled",
     "added": "the file says that the trip was an extra, outside the schedule",
-    "not_in_service": "the file says that the bus was not in service",
+    "not_in_service": "the file says that the bus was not in service, or the feed that the trip is closed to riders",
+    "unreadable": "a cell of the trip cannot be read",
+    "other_day": "[counts.days] says to skip that kind of day",
     "not_planned": "the trip or route is in the feed, but is not planned",
     "foreign_id": "the feed's trip of that id has another route, other stops or other times",
     "ambiguous": "several scheduled trips fit equally well",
@@ -52,7 +54,7 @@ REASONS = {
     "impossible_load": "a load is above max_load or far below zero, or a count is negative",
     "unbalanced": "ons and offs differ too much (imbalance_riders, imbalance_share)",
     "negative_load": "far more riders get off than are aboard",
-    "counted_twice": "another file has the same trip on the same date",
+    "counted_twice": "another file has the same trip on the same date, or its twin has the very same counts",
     "dead_counter": "the counter saw nobody, all day or on a busy line (dead_counter_load)",
     "odd_day": "loads on that date were far from the usual (odd_day_share)",
 }
@@ -92,6 +94,7 @@ class LedgerRow(TypedDict):
     loads_rebuilt: float
     stops_filled: float
     rows_moved: float
+    days: str  # for a count with no date, the kind of day that its file says it is for
 
 
 COLUMNS = {name: "str" if kind is str else kind for name, kind in LedgerRow.__annotations__.items()}

@@ -22,6 +22,7 @@ from gtfs_io.counts.reading import NO_COUNTS, read_counts
 from gtfs_io.counts.records import Records
 from gtfs_io.counts.schedule_index import ScheduleIndex
 from gtfs_io.counts.screening import screen
+from gtfs_io.counts.stops import find_stops
 from gtfs_io.counts.undated import per_day
 from gtfs_io.feed.files import Feed
 from gtfs_io.feed.schedule import Schedule
@@ -77,11 +78,13 @@ def match_counts(records: Records, feed: Feed, schedule: Schedule, options: Coun
     if records.rows.empty:
         tables = (_LOADS, ledger.COLUMNS, overruns.COLUMNS)
         loads, account, times = (pd.DataFrame(columns=list(types)).astype(types) for types in tables)
-        return Counts(loads, account, trip_capacities(records.capacities, None, index), times, records.findings)
+        capacities, unused = trip_capacities(records.capacities, None, index)
+        return Counts(loads, account, capacities, times, (*records.findings, *unused))
     counted = gather(_in_window(records.rows, options))
     if counted.trips.empty:
         raise InputError([NO_COUNTS.found("No row of counts names a trip or a time."), *counted.findings])
-    days, stop = ServiceDays(index), index.find_stops(counted.rows)
+    days = ServiceDays(index)
+    stop, index = find_stops(counted.rows, counted.trips.trip, index)
     trips, matching = match(counted, stop, index, days, options)
     rows, undated = per_day(trips, counted.rows, index, days, options)
     findings = [*records.findings, *counted.findings, *matching, *undated]
@@ -95,13 +98,14 @@ def match_counts(records: Records, feed: Feed, schedule: Schedule, options: Coun
         raise InputError([ledger.nothing_usable(account, index), *findings])
     loads = loads[account.used.to_numpy()[loads.count_id]].sort_values("count_id", kind="stable", ignore_index=True)
     named = {name: account[name].array.take(loads.count_id) for name in ("service_date", "trip_id")}
+    capacities, unused = trip_capacities(records.capacities, trips, index)
     before = trips.raw_total.sum() / max(trips.raw_loads.sum(), 1)
     return Counts(
         loads.assign(**named)[list(_LOADS)].astype(_LOADS),
         account,
-        trip_capacities(records.capacities, trips, index),
+        capacities,
         overrun_table(trips, index),
-        (*findings, *ledger.summary(account, before, loads.load.mean())),
+        (*findings, *unused, *ledger.summary(account, before, loads.load.mean())),
     )
 
 

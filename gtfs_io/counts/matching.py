@@ -36,17 +36,23 @@ def match(
     """The counted trips, with `scheduled` (a row of `index.trips`, or -1), `route_id`, `matched_by` and `reason`."""
     trips, count_id = counted.trips, counted.rows.count_id.to_numpy()
     probes = Probes(counted.rows, stop, len(trips), index)
+    routes = named_routes(trips, probes.stop[:, 0], index, options)
+    planned = set(index.trips.route_id)
+    riders = counted.rows[["ons", "offs", "load", "arriving_load"]].gt(0).any(axis=1)
     trips = trips.assign(
-        route_id=named_routes(trips.route, index, options),
+        routes=routes,
+        route_id=pd.array([min(own, key=lambda route: route not in planned, default="") for own in routes], "str"),
+        ridden=riders.groupby(count_id).any(),
         stops=np.bincount(count_id, stop >= 0, len(trips)),
         ordered=counted.rows[["sequence", "time"]].notna().any(axis=1).groupby(count_id).all(),
     )
     trips, findings = with_implied_starts(trips, index)
-    ids, foreign = match_ids(trips, probes, index)
+    ids, foreign = match_ids(trips, probes, index, days)
     trips = trips.join(ids)
     unknown = trips.route.where((trips.route_id == "") & (trips.named < 0), "")
     inferred, aliases = inferred_routes(unknown, count_id, stop, index)
     trips["route_id"] = trips.route_id.where(trips.route_id != "", inferred)
+    trips["routes"] = trips.routes.where(inferred == "", pd.Series(list(zip(inferred)), trips.index, object))
     trips["unplanned"] |= (trips.route_id != "") & ~trips.route_id.isin(index.trips.route_id)
 
     by_id = (trips.named >= 0) & ~trips.template
@@ -58,7 +64,7 @@ def match(
     scheduled, day = trips.scheduled.to_numpy(), trips.day.to_numpy()
     trips["route_id"] = trips.route_id.mask(matched, index.column("route_id", scheduled))
     trips["service_date"] = pd.Series(to_dates(day), trips.index, dtype="str")
-    trips["reason"] = _reasons(trips, probes)
+    trips["reason"] = _reasons(trips, probes, index)
     inside = matched & np.isfinite(day) & ~days.outside(day)
     off_calendar = inside & ~days.runs(scheduled, days.expected(day, trips.days.to_numpy()))
     findings += [*foreign, *aliases, *other_service_findings(trips.service_date[off_calendar])]
@@ -85,9 +91,15 @@ def _belongs_to_night_before(trips: pd.DataFrame, index: ScheduleIndex, days: Se
 def _with_time_matches(
     trips: pd.DataFrame, probes: Probes, index: ScheduleIndex, days: ServiceDays, options: CountOptions
 ) -> pd.DataFrame:
-    trips = trips.assign(ambiguous=False)
+    # A tram and a bus may have one number, and with no stops nothing tells which was counted.
+    mode = index.schedule.routes.route_type
+    other_modes = set(mode.index[~mode.isin(index.trips.route_id.map(mode))])
+    mixed = np.array([not other_modes.isdisjoint(own) for own in trips.routes], bool)
+    trips = trips.assign(ambiguous=mixed & (probes.known == 0) & (trips.named < 0))
     timed = trips.start.notna() | trips.time.notna()
-    sought = trips[(trips.scheduled < 0) & timed & ~trips.unplanned & ~probes.lost & (trips.void == "")]
+    sought = trips[
+        (trips.scheduled < 0) & timed & ~trips.unplanned & ~probes.lost & ~trips.ambiguous & (trips.void == "")
+    ]
     if sought.empty:
         return trips
     limit = options.match_minutes * 60
@@ -105,14 +117,15 @@ def _with_time_matches(
     return trips
 
 
-def _reasons(trips: pd.DataFrame, probes: Probes) -> np.ndarray:
+def _reasons(trips: pd.DataFrame, probes: Probes, index: ScheduleIndex) -> np.ndarray:
     timed = trips.start.notna() | trips.time.notna()
     placed = (trips.route_id != "") | (probes.known > 0)
     tests = {
+        "not_in_service": (trips.scheduled >= 0) & index.column("closed", trips.scheduled.to_numpy()),
         "": trips.scheduled >= 0,
         "not_planned": trips.unplanned,
         "foreign_id": trips.foreign,
-        "ambiguous": trips.ambiguous | (trips.template & ~timed),
+        "ambiguous": trips.ambiguous | ((trips.template | trips.shared) & ~timed),
         "unknown_route": (trips.route != "") & (trips.route_id == ""),
         "unknown_trip": ~timed | ((trips.trip != "") & ~placed),
         "unknown_stops": ~placed | probes.lost,

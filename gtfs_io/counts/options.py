@@ -19,6 +19,7 @@ class CountOptions:
     last_date: dt.date | None = None
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     routes: Mapping[str, str] = field(default_factory=dict)
+    days: Mapping[str, str] = field(default_factory=dict)
     spelling: Spelling = field(default_factory=lambda: Spelling(section="counts"))
     time_numbers: Literal["hhmm", "hhmmss", "seconds", "minutes"] | None = None
     undated: Literal["day", "total"] | None = None
@@ -29,6 +30,7 @@ class CountOptions:
     min_coverage: float = 0.5
     dead_counter_load: float = 10
     odd_day_share: float = 0.6
+    max_unreadable_share: float = 0.05
 
     def in_window(self, dates: pd.Series) -> np.ndarray:
         """Which of the dates (YYYYMMDD, as categories) are to be used. Undated rows always are."""

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gtfs_io.counts.schedule_index import ScheduleIndex, spread
-
-_MOST_VISITS = 4
+from gtfs_io.counts.schedule_index import MOST_VISITS, ScheduleIndex, spread
+from gtfs_io.tabular.moments import DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +28,17 @@ class Profiles:
     arrived: np.ndarray
     left: np.ndarray
     recorded: np.ndarray
+    skipped: np.ndarray
+    missed: np.ndarray
 
     @property
     def last(self) -> np.ndarray:
         return self.first + self.size - 1
+
+    def between(self, marked: np.ndarray) -> np.ndarray:
+        """The calls from each trip's first marked one to its last."""
+        at = np.where(marked, self.position, np.nan)
+        return (self.position >= self.least(at)[self.owner]) & (self.position <= self.most(at)[self.owner])
 
     def total(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.owner, np.nan_to_num(values), len(self.first))
@@ -56,8 +62,9 @@ def place(
     first = np.cumsum(size) - size
     owner = trips.index.get_indexer(rows.count_id)
     readings = rows[["ons", "offs", "load", "arriving_load"]]
-    wanted = (owner >= 0) & readings.notna().any(axis=1).to_numpy()
-    rows, owner, stop = rows[wanted], owner[wanted], stop[wanted]
+    read = readings.notna().any(axis=1).to_numpy()
+    wanted = (owner >= 0) & (read | rows.skipped.to_numpy() | rows.missed.to_numpy())
+    rows, owner, stop, read = rows[wanted], owner[wanted], stop[wanted], read[wanted]
     position = _positions(rows, owner, stop, scheduled, index)
     off_pattern = position < 0
     # Riders at a stop off the pattern are moved to the last one on it.
@@ -76,7 +83,11 @@ def place(
         values[reduced.index] = reduced
         return values
 
-    placed = kept & ~off_pattern
+    def any_at_calls(mask: np.ndarray) -> np.ndarray:
+        return np.bincount(call[mask & ~off_pattern], minlength=size.sum()) > 0
+
+    placed = kept & ~off_pattern & read
+    recorded = any_at_calls(placed)
     profiles = Profiles(
         trips.index.to_numpy(),
         first,
@@ -88,9 +99,11 @@ def place(
         arriving_load=at_calls("arriving_load", "first", placed),
         arrived=at_calls("arrived", "min", placed),
         left=at_calls("left", "max", placed),
-        recorded=np.bincount(call[placed], minlength=size.sum()) > 0,
+        recorded=recorded,
+        skipped=any_at_calls(rows.skipped.to_numpy()) & ~recorded,
+        missed=any_at_calls(rows.missed.to_numpy()) & ~recorded,
     )
-    return profiles, np.bincount(owner[off_pattern], minlength=len(trips))
+    return profiles, np.bincount(owner[off_pattern & read], minlength=len(trips))
 
 
 def _positions(
@@ -101,12 +114,23 @@ def _positions(
     by_sequence = _by_sequence(rows.sequence.to_numpy(), trip, index)
     agrees = (by_sequence >= 0) & (index.call_stop[index.column("first_call", trip) + by_sequence] == stop)
     position = np.where(agrees, by_sequence, -1)
-    if (sought := ~agrees & (stop >= 0)).any():
-        position = _by_stop(position, sought, owner, stop, index.column("pattern", trip), index)
+    if (~agrees & (stop >= 0)).any():
+        pattern = index.column("pattern", trip)
+        most = min(index.visits_nearby.visit.max() + 1, MOST_VISITS)
+        visits = np.column_stack(
+            [index.position_of(pattern, stop, n, nearby=True).astype(np.int16) for n in range(most)]
+        )
+        agrees |= (by_sequence >= 0) & (visits == by_sequence[:, None]).any(axis=1)
+        visits[agrees] = -1
+        visits[agrees, 0] = by_sequence[agrees]
+        position = _in_order(_by_time(visits, rows.time.to_numpy(), owner, trip, index), visits, owner)
     if (unnamed := (rows.stop == "").to_numpy()).any():
         size = np.bincount(owner)
         in_turn = (size[owner] == index.column("stops", trip)) & (np.bincount(owner, by_sequence < 0)[owner] > 0)
         position = np.where(unnamed, np.where(in_turn, spread(size)[1], by_sequence), position)
+        turn = rows.turn.fillna(0).to_numpy(int)
+        fits = pd.Series(turn).groupby(owner).transform("max").to_numpy() <= index.column("stops", trip)
+        position = np.where(unnamed & (position < 0) & fits, turn - 1, position)
     return position
 
 
@@ -119,22 +143,31 @@ def _by_sequence(sequence: np.ndarray, trip: np.ndarray, index: ScheduleIndex) -
     return np.where(keys[at] == wanted, position[at], -1)
 
 
-def _by_stop(
-    position: np.ndarray,
-    sought: np.ndarray,
-    owner: np.ndarray,
-    stop: np.ndarray,
-    pattern: np.ndarray,
-    index: ScheduleIndex,
+def _by_time(
+    visits: np.ndarray, time: np.ndarray, owner: np.ndarray, trip: np.ndarray, index: ScheduleIndex
 ) -> np.ndarray:
-    """A stop that the trip visits again takes the first visit that is not behind the rows before it."""
-    position = position.copy()
-    position[sought] = index.position_of(pattern[sought], stop[sought])
-    for visit in range(1, _MOST_VISITS):
+    """Of each row's possible positions, the first; or, with a time, the one that keeps the delay steadiest."""
+    position, choices = visits[:, 0].astype(int), (visits >= 0).sum(axis=1)
+    rows = np.flatnonzero(np.isin(owner, owner[choices > 1]) & (choices > 0) & np.isfinite(time))
+    if not len(rows):
+        return position
+    due = index.call_time[index.column("first_call", trip[rows])[:, None] + visits[rows]]
+    delay = np.where(visits[rows] >= 0, (time[rows, None] - due + DAY / 2) % DAY - DAY / 2, np.inf)
+    # The delay is read from the row with the fewest choices, at each of its visits in turn.
+    bus = pd.factorize(owner[rows])[0]
+    order = np.lexsort([choices[rows], bus])
+    tried = np.minimum(delay[order[np.unique(bus[order], return_index=True)[1]]], DAY)
+    misfit = np.abs(delay[:, None, :] - tried[bus][:, :, None]).min(axis=2)
+    # Buses run late more often than early.
+    cost = pd.DataFrame(misfit).groupby(bus).sum().to_numpy() + np.where(tried < 0, -tried, tried / 2)
+    usual = tried[np.arange(len(tried)), cost.argmin(axis=1)]
+    position[rows] = visits[rows, np.abs(delay - usual[bus, None]).argmin(axis=1)]
+    return position
+
+
+def _in_order(position: np.ndarray, visits: np.ndarray, owner: np.ndarray) -> np.ndarray:
+    """A row that is behind those before it takes a later visit to its stop, if there is one."""
+    for later in visits.T[1:]:
         before = pd.Series(position).groupby(owner).cummax().groupby(owner).shift().to_numpy()
-        behind = np.flatnonzero(sought & (position >= 0) & (position < before))
-        later = index.position_of(pattern[behind], stop[behind], visit)
-        if not (later >= 0).any():
-            break
-        position[behind] = np.where(later >= 0, later, position[behind])
+        position = np.where((position >= 0) & (position < before) & (later > position), later, position)
     return position

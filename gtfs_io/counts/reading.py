@@ -10,11 +10,14 @@ from gtfs_io.counts import ride, tides
 from gtfs_io.counts.columns import RIDERS, USUAL, Columns, recognise
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.records import Records, join_capacities, join_rows
+from gtfs_io.counts.unreadable import set_aside, unreadable_findings
 from gtfs_io.counts.vendor import LACKING, READ_AS, labels, read_vendor
+from gtfs_io.feed.files import Feed
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.limits import check_shape
 from gtfs_io.problems import Problems
 from gtfs_io.tabular import Source, Table, find_sources, fold, read_tables
+from gtfs_io.tabular.sources import skipped_links
 
 NO_COUNTS = Code(
     "counts_none",
@@ -50,8 +53,9 @@ def read_counts(
 
     The problems of all files are raised together.
     """
-    reader = _Reader(zone, options)
+    reader = _Reader(Feed(dict(feed_files or {})), zone, options)
     for path in map(Path, paths):
+        reader.links += skipped_links(path)
         reader.read(_count_sources(path))
     inside = _IN_FEED[1:] if paths else _IN_FEED
     reader.read(Source(name, feed_files[name]) for name in inside if feed_files and feed_files.get(name, b"").strip())
@@ -63,9 +67,12 @@ def draft_columns(path: Path, options: CountOptions) -> tuple[Columns, list[str]
     drafts = []
     for source in _count_sources(path):
         for table in _tables(source, options):
-            if tides.tides_table(table) or ride.is_board_alight(table, source.stem):
+            if tides.tides_table(table, source.stem) or ride.is_board_alight(table, source.stem):
                 return {}, []
-            drafts.append((recognise(table, options.columns), list(table.cells.columns)))
+            columns = recognise(table, options.columns, options.days)
+            if columns.keys() & {"date", "year"}:
+                columns.pop("days", None)
+            drafts.append((columns, list(table.cells.columns)))
     if not drafts:
         raise InputError(NO_COUNTS.found("It holds no table.", file=str(path)))
     columns, headings = max(drafts, key=lambda draft: len(draft[0]))
@@ -85,14 +92,15 @@ def _tables(source: Source, options: CountOptions) -> list[Table]:
 
 
 class _Reader:
-    def __init__(self, zone: str, options: CountOptions) -> None:
-        self.zone, self.options = zone, options
+    def __init__(self, feed: Feed, zone: str, options: CountOptions) -> None:
+        self.feed, self.zone, self.options = feed, zone, options
         self.tides = tides.Tides(zone, options)
         self.parts: list[pd.DataFrame] = []
         self.capacities: list[pd.DataFrame] = []
         self.findings: list[Finding] = []
         self.problems = Problems()
         self.skipped: list[Finding] = []
+        self.links: list[Finding] = []
         self.headings: set[str] = set()
 
     def read(self, sources: Iterable[Source]) -> None:
@@ -106,18 +114,24 @@ class _Reader:
     def _add(self, table: Table, stem: str) -> None:
         self.findings += table.findings
         self.headings.update(map(fold, table.cells.columns))
-        columns = recognise(table, self.options.columns)
         mapped = any(names and all(map(table.has, names)) for names in self.options.columns.values())
-        if kind := tides.tides_table(table):
-            self.tides.add(kind, table)
+        kind = tides.tides_table(table, stem)
+        if kind and kind not in tides.COUNT_TABLES:
+            message = f"It is the TIDES table {kind}, which holds no counts by trip, and was not read."
+            self.findings.append(READ_AS.found(message, file=table.name, cure="No action is needed."))
+            return
+        columns = recognise(table, self.options.columns, self.options.days)
+        counts = table.tolerating(self.options.max_unreadable_share)
+        if kind:
+            self.tides.add(kind, counts)
             self.findings.append(READ_AS.found(f"Read as TIDES {kind}.", file=table.name, cure="No action is needed."))
         elif ride.is_board_alight(table, stem) and (table.has("record_use") or not mapped):
-            rows, findings = ride.read_board_alight(table, self.zone, self.options)
-            self.parts.append(rows)
+            rows, findings = ride.read_board_alight(counts, self.zone, self.options)
+            self.parts.append(set_aside(rows, counts))
             self.findings += findings
         elif columns.keys() & RIDERS:
-            rows, finding = read_vendor(table, columns, self.zone, self.options)
-            self.parts.append(rows)
+            rows, finding = read_vendor(counts, columns, self.feed, self.zone, self.options)
+            self.parts.append(set_aside(rows, counts))
             self.findings.append(finding)
         elif stem == "trip_capacity" or (table.has("seated_capacity") and "vehicle" not in columns):
             self.capacities.append(ride.read_trip_capacity(table, self.options))
@@ -131,6 +145,7 @@ class _Reader:
                 f"It lacks a column of ons, offs or loads. Its columns are: {', '.join(table.cells.columns)[:400]}."
             )
             self.skipped.append(SKIPPED.found(message, file=table.name))
+        self.findings += unreadable_findings(counts)
 
     def records(self, paths: str) -> Records:
         for field, names in self.options.columns.items():
@@ -143,8 +158,8 @@ class _Reader:
         rows = join_rows([*self.parts, self.tides.rows()])
         if paths and rows.empty:
             lacking = [LACKING.found(found.message, file=found.file) for found in self.skipped]
-            raise InputError(lacking or NO_COUNTS.found("There is no row of counts.", file=paths))
-        return Records(rows, join_capacities(self.capacities), _once_each([*self.findings, *self.skipped]))
+            raise InputError([*(lacking or [NO_COUNTS.found("There is no row of counts.", file=paths)]), *self.links])
+        return Records(rows, join_capacities(self.capacities), _once_each([*self.findings, *self.skipped, *self.links]))
 
 
 def _once_each(findings: list[Finding]) -> tuple[Finding, ...]:

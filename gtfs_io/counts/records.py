@@ -9,10 +9,26 @@ from pandas.api.types import union_categoricals
 
 from gtfs_io.findings import Finding
 
-TEXT = ("file", "service_date", "days", "trip", "run", "route", "direction", "vehicle", "stop", "void")
-NUMBERS = ("start", "time", "arrived", "left", "sequence", "ons", "offs", "load", "arriving_load", "seats", "standing")
-FLAGS = ("whole_trip", "calendar_date")
-CAPACITY = {"trip": "str", "vehicle": "str", "seats": float, "standing": float}
+TEXT = (
+    *("file", "service_date", "days", "day_label", "trip", "run", "route", "route_by", "direction", "vehicle"),
+    *("stop", "stop_by", "void"),
+)
+NUMBERS = (
+    "start",
+    "time",
+    "arrived",
+    "left",
+    "sequence",
+    "turn",
+    "ons",
+    "offs",
+    "load",
+    "arriving_load",
+    "seats",
+    "standing",
+)
+FLAGS = ("whole_trip", "calendar_date", "skipped", "missed")
+CAPACITY = {"trip": "str", "vehicle": "str", "agency": "str", "seats": float, "standing": float}
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +37,14 @@ class Records:
 
     rows: one for each stop visit, door event or `whole_trip`:
         `file` and `row`; `service_date` (YYYYMMDD), which is a `calendar_date` if it was taken from a timestamp;
-        `days` (weekday, saturday or sunday, for undated rows); `trip`, `route`, `direction`, `vehicle` and `stop`
-        as the file names them; `run`, which tells apart buses that share a trip; the trip's scheduled `start` and the
-        `time` at the stop, scheduled or observed; when the bus was seen to have `arrived` and `left`; the stop's
-        `sequence`; `ons`, `offs`, `load` (on leaving; a whole trip's highest) and `arriving_load`;
-        `seats` and `standing`; `void`, the reason if the file says that the trip carried nobody.
-    capacities: `seats` and `standing` for a `trip`, a `vehicle` or, with neither, all trips.
+        `days` (weekday, saturday or sunday) and the `day_label` that says so, for undated rows;
+        `trip`, `route`, `direction`, `vehicle` and `stop` as the file names them; `route_by` and `stop_by`, the kind of
+        name that the heading says it is; `run`, which tells apart buses that share a trip;
+        the trip's scheduled `start`; the `time` at the stop, scheduled or observed; when the bus was seen to have
+        `arrived` and `left`; the stop's `sequence` in the feed, and its `turn` among the stops visited, from 1;
+        `ons`, `offs`, `load` (on leaving; a whole trip's highest) and `arriving_load`; `seats` and `standing`;
+        whether the bus `skipped` the stop, or the counter `missed` it; `void`, any reason not to use the trip.
+    capacities: `seats` and `standing` for a `trip`, a `vehicle` or, with neither, all trips (of an `agency`).
     """
 
     rows: pd.DataFrame
@@ -59,7 +77,7 @@ def join_rows(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 def join_capacities(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     joined = pd.concat([pd.DataFrame(columns=list(CAPACITY)).astype(CAPACITY), *parts], ignore_index=True)
-    return joined.astype(CAPACITY).fillna({"trip": "", "vehicle": ""}).query("seats > 0")
+    return joined.astype(CAPACITY).fillna({"trip": "", "vehicle": "", "agency": ""}).query("seats > 0")
 
 
 def recoded(cells: pd.Categorical, categories: Sequence[str]) -> pd.Categorical:

@@ -6,6 +6,7 @@ import pandas as pd
 from gtfs_io.counts.clocks import read_clock, read_dates, to_dates
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.records import make_rows
+from gtfs_io.counts.unreadable import without_errors
 from gtfs_io.counts.vendor import LACKING, READ_AS
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.tabular import Table
@@ -19,6 +20,7 @@ PERCENT_LOAD = Code(
 
 MARKS = ("record_use", "load_type", "current_load", "service_arrival_time", "service_departure_time")
 _TRIP_CANCELLED = (1, 2)
+_STOP_CANCELLED = (3, 4)
 _TRIP_ADDED = (5, 6)
 
 
@@ -31,10 +33,12 @@ def read_board_alight(table: Table, zone: str, options: CountOptions) -> tuple[p
     def numbers(name: str) -> np.ndarray:
         return table.numbers(name, blank=True)
 
-    counted = numbers("record_use") != 1
+    relationship = numbers("schedule_relationship")
+    skipped = np.isin(relationship, _STOP_CANCELLED)
+    counted = (numbers("record_use") != 1) & ~skipped
     ons, offs, load = (np.where(counted, numbers(name), np.nan) for name in ("boardings", "alightings", "load_count"))
     load_type = numbers("load_type")
-    table.refuse("load_type", np.isfinite(load_type) & ~np.isin(load_type, (0, 1)), "is not 0, 1 or blank")
+    table.set_aside("load_type", np.isfinite(load_type) & ~np.isin(load_type, (0, 1)), "is not 0, 1 or blank")
     percent_only = np.isfinite(numbers("current_load")) & np.isnan(load)
     if counted.any() and np.isnan(load).all() and (np.isnan(ons).all() or np.isnan(offs).all()):
         note = " current_load is a percentage, not riders." if percent_only.any() else ""
@@ -42,16 +46,20 @@ def read_board_alight(table: Table, zone: str, options: CountOptions) -> tuple[p
         raise InputError(LACKING.found(message, file=table.name, cure=PERCENT_LOAD.cure))
 
     day = read_dates(table, "service_date")
-    arrival, departure = (read_clock(table, f"service_{end}_time", zone, options) for end in ("arrival", "departure"))
+    arrival, departure = (
+        read_clock(table, f"service_{end}_time", day, zone, options) for end in ("arrival", "departure")
+    )
     arrived, left = arrival.on(day, zone), departure.on(day, zone)
-    relationship = numbers("schedule_relationship")
     void = np.isin(relationship, _TRIP_CANCELLED) + 2 * np.isin(relationship, _TRIP_ADDED)
     rows = make_rows(
         table.name,
         table.rows,
         service_date=to_dates(day),
-        trip=table.categories("trip_id"),
-        stop=table.categories("stop_id"),
+        trip=without_errors(table, "trip_id"),
+        stop=without_errors(table, "stop_id"),
+        stop_by="id",
+        skipped=skipped,
+        missed=~counted & ~skipped,
         void=pd.Categorical.from_codes(void, ["", "cancelled", "added"]),
         sequence=numbers("stop_sequence"),
         time=np.where(np.isnan(left), arrived, left),
@@ -77,5 +85,6 @@ def read_board_alight(table: Table, zone: str, options: CountOptions) -> tuple[p
 def read_trip_capacity(table: Table, options: CountOptions) -> pd.DataFrame:
     seats, standing = (table.numbers(f"{kind}_capacity", blank=True, least=0) for kind in ("seated", "standing"))
     dates = pd.Series(to_dates(read_dates(table, "service_date")))
-    rows = pd.DataFrame({"trip": table.text("trip_id").to_numpy(), "seats": seats, "standing": standing})
+    names = {name: table.text(f"{name}_id").to_numpy() for name in ("trip", "agency")}
+    rows = pd.DataFrame({**names, "seats": seats, "standing": standing})
     return rows[options.in_window(dates)]

@@ -1,13 +1,19 @@
 """The schedule as arrays, for matching counts to it."""
 
+import copy
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from gtfs_io.feed.files import Feed
 from gtfs_io.feed.schedule import Schedule
-from gtfs_io.ids import look_up
+from gtfs_io.geo import EARTH_RADIUS_KM
+
+SAME_PLACE_KM = 0.15  # as far as a bus moves between the bays of a terminal with riders aboard
+MOST_VISITS = 4  # of one trip to one stop
 
 
 class ScheduleIndex:
@@ -25,39 +31,79 @@ class ScheduleIndex:
         self.call_stop = self.stops.get_indexer(calls.stop_id)
         self.call_time = calls.departure.to_numpy(np.float32)
         self.call_sequence = calls.stop_sequence.to_numpy()
+        self.shared_names = pd.DataFrame(columns=["name", "stop"], dtype=int)
 
     def column(self, name: str, trips: np.ndarray) -> np.ndarray:
         return self.trips[name].to_numpy()[trips]
 
     @cached_property
     def pattern_stops(self) -> pd.DataFrame:
-        """For each call of each pattern: `pattern`, `route_id`, `position`, `stop`, the `visit` to that stop (from
-        0), and `offset`, the seconds after the start on one of the pattern's trips."""
+        """For each call of each pattern: `pattern`, `route_id`, `position` and `stop`."""
         examples = self.trips.drop_duplicates("pattern")
         owner, position = spread(examples.stops.to_numpy())
         call = examples.first_call.to_numpy()[owner] + position
         stops = examples[["pattern", "route_id"]].iloc[owner].reset_index(drop=True)
-        offset = self.call_time[call] - examples.departure.to_numpy()[owner]
-        stops = stops.assign(position=position, stop=self.call_stop[call], offset=offset)
-        return stops.assign(visit=stops.groupby(["pattern", "stop"]).cumcount())
+        return stops.assign(position=position, stop=self.call_stop[call])
 
-    def position_of(self, pattern: np.ndarray, stop: np.ndarray, visit: int = 0) -> np.ndarray:
+    @property
+    def stop_numbers(self) -> int:
+        """How many there are: one for each stop, and one for each name that several share."""
+        return len(self.stops) + self.shared_names.name.nunique()
+
+    def with_shared_names(self, members: Mapping[int, tuple[int, ...]]) -> "ScheduleIndex":
+        """A copy in which each of these numbers, which follow the stops' own, stands for any of its stops."""
+        index = copy.copy(self)
+        pairs = [(name, stop) for name, stops in members.items() for stop in stops]
+        index.shared_names = pd.DataFrame(pairs, columns=["name", "stop"], dtype=int)
+        for table in ("visits", "visits_nearby"):
+            vars(index).pop(table, None)
+        return index
+
+    @cached_property
+    def same_place(self) -> pd.DataFrame:
+        """Each `stop` with each `other` that is a bay or kerb of the same place; `station` if the feed says so."""
+        stops = self.schedule.stops.reset_index(drop=True)
+        placed = stops[["lat", "lon"]].dropna().query("lat != 0 or lon != 0")
+        lat, lon = np.radians(placed.to_numpy().T)
+        points = EARTH_RADIUS_KM * np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+        close = placed.index.to_numpy()[KDTree(points).query_pairs(SAME_PLACE_KM, output_type="ndarray")]
+        near = pd.DataFrame(np.r_[close, close[:, ::-1]], columns=["stop", "other"]).assign(station=False)
+        bays = stops.loc[stops.station != "", ["station"]].reset_index(names="stop")
+        mates = bays.merge(bays.rename(columns={"stop": "other"})).query("stop != other").assign(station=True)
+        return pd.concat([mates, near]).drop_duplicates(["stop", "other"], ignore_index=True)
+
+    def at_same_place(self, stop_ids: np.ndarray, other_ids: np.ndarray) -> np.ndarray:
+        stop, other = self.stops.get_indexer(stop_ids), self.stops.get_indexer(other_ids)
+        pairs = self.same_place.stop * len(self.stops) + self.same_place.other
+        return (stop == other) | np.isin(stop * len(self.stops) + other, pairs)
+
+    @cached_property
+    def visits(self) -> pd.DataFrame:
+        """`pattern`, `position`, `stop` and `visit`, the number of calls there before it; for shared names too."""
+        return self._with_shared(self.pattern_stops)
+
+    @cached_property
+    def visits_nearby(self) -> pd.DataFrame:
+        """The same, where a pattern also takes in the other bays of its terminals and stations."""
+        calls = self.pattern_stops
+        at_end = (calls.position == 0) | (calls.position.shift(-1, fill_value=0) == 0)
+        bays = calls.assign(at_end=at_end).merge(self.same_place).query("at_end or station")
+        bays = bays.assign(stop=bays.other).merge(calls[["pattern", "stop"]].drop_duplicates(), "left", indicator=True)
+        return self._with_shared(pd.concat([calls, bays[bays["_merge"] == "left_only"]]))
+
+    def _with_shared(self, calls: pd.DataFrame) -> pd.DataFrame:
+        calls = calls[["pattern", "position", "stop"]]
+        shared = calls.merge(self.shared_names).assign(stop=lambda rows: rows["name"])[calls.columns]
+        calls = pd.concat([calls, shared]).drop_duplicates().sort_values(["pattern", "position"], ignore_index=True)
+        return calls.assign(visit=calls.groupby(["pattern", "stop"]).cumcount())
+
+    def position_of(self, pattern: np.ndarray, stop: np.ndarray, visit: int = 0, *, nearby: bool = False) -> np.ndarray:
         """Where each pattern makes that visit to each stop; -1 if it does not."""
-        calls = self.pattern_stops[self.pattern_stops.visit == visit]
-        width = len(self.stops) + 1
+        calls = self.visits_nearby if nearby else self.visits
+        calls = calls[calls.visit == visit]
+        width = self.stop_numbers + 1
         at = pd.Index(calls.pattern * width + calls.stop + 1).get_indexer((pattern * width + stop + 1).ravel())
         return np.append(calls.position, -1)[at].reshape(stop.shape)
-
-    def find_stops(self, rows: pd.DataFrame) -> np.ndarray:
-        """Each row's stop, or -1. A file names stops by id, by code or by name: whichever finds more of them."""
-        names, codes = rows.stop.cat.categories, rows.stop.cat.codes.to_numpy()
-        listed = self.feed.table("stops.txt", ("stop_id", "stop_code", "stop_name")).drop_duplicates("stop_id")
-        served = np.isin(self.stops.get_indexer(listed.stop_id), self.pattern_stops.stop)
-        ways = [look_up(names, listed[column][served], listed.stop_id[served]) for column in listed]
-        found = np.array([self.stops.get_indexer(ids) for ids in ways])
-        file = rows.file.cat.codes.to_numpy()
-        hits = [np.bincount(file, (stops >= 0)[codes]) for stops in found]
-        return found[np.argmax(hits, axis=0)[file], codes]
 
 
 def spread(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -24,7 +24,7 @@ def screen(trips: pd.DataFrame, index: ScheduleIndex, options: CountOptions) -> 
     scheduled = index.trips.iloc[trips.scheduled].set_axis(trips.index)
     # Trips that should carry about the same load: one line and service, within the same two hours.
     alike = scheduled.groupby(["route_id", "direction", "service_id", scheduled.departure // 7200]).ngroup()
-    twice = _counted_twice(trips)
+    twice = _counted_twice(trips) | _copied_to_twin(trips, scheduled)
     dead = _dead(trips, alike, scheduled.block_id, options)
     sound = ~twice & ~dead
     ratio = day_ratios(trips[sound], alike[sound])
@@ -41,6 +41,16 @@ def _counted_twice(trips: pd.DataFrame) -> pd.Series:
     file, vehicle = groups.file.transform("first"), groups.vehicle.transform("first")
     other_bus = (trips.vehicle != "") & (vehicle != "") & (trips.vehicle != vehicle)
     return (trips.file != file) & ~other_bus & (trips.service_date != "")
+
+
+def _copied_to_twin(trips: pd.DataFrame, scheduled: pd.DataFrame) -> pd.Series:
+    """Counts of a twin trip that, on every date, repeat those of the other: one bus's were joined to both by time."""
+    day = [scheduled.route_id, scheduled.journey, trips.service_date, trips.day_label]
+    groups = trips.groupby(day)
+    first = groups[["scheduled", "vehicle", "movements", "raw_total", "peak"]].transform("first")
+    twin = trips.scheduled != first.scheduled
+    same = (trips[first.columns[1:]] == first[first.columns[1:]]).all(axis=1)
+    return twin & (same | ~twin).groupby(day[:2]).transform("all")
 
 
 def _dead(trips: pd.DataFrame, alike: pd.Series, block: pd.Series, options: CountOptions) -> pd.Series:

@@ -34,7 +34,9 @@ def per_day(
     start = f"{len(undated):,} counted trips have no date, and were assumed to be"
     file = undated.file.iloc[0]
     if (options.undated or ("total" if overfull > _OVERFULL_SHARE else "day")) == "day":
-        found = UNDATED.found(f"{start} one bus on a typical day, not totals over many days.", file=file)
+        guessed = ((undated.days == "") & (undated.matched_by != "trip_id")).sum()
+        unnamed = f" {guessed:,} name no kind of day, and were taken for a weekday's." if guessed else ""
+        found = UNDATED.found(f"{start} one bus on a typical day, not totals over many days.{unnamed}", file=file)
         return rows, [] if options.undated else [found]
 
     info = index.feed.table("ride_feed_info.txt", ("ride_start_date", "ride_end_date"))

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gtfs_io.counts.clocks import Clock, day_origin, read_clock, read_dates, to_dates, to_days
-from gtfs_io.counts.columns import Columns
+from gtfs_io.counts.columns import RIDERS, Columns, naming_scheme
+from gtfs_io.counts.day_labels import dates_are_nominal, kind_in_name, read_day_labels, refuse_hidden_days
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.records import make_rows, recoded
+from gtfs_io.counts.unreadable import without_errors
+from gtfs_io.feed.files import Feed
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.tabular import Table, fold
 from gtfs_io.tabular.numbers import is_missing
@@ -30,30 +33,35 @@ READ_AS = Code(
 _LABELS = ["trip", "route", "direction", "vehicle", "stop"]
 _CLOCKS = ["start", "time"]
 _NUMBERS = ["sequence", "ons", "offs", "seats", "standing"]
-_DAY_WORDS = {"saturday": "sat", "sunday": "sun", "weekday": "weekday|wkd|wky|mon|tue|wed|thu|fri|m-f"}
+_DATE = ("date", "year", "month", "day")
 _SCHEDULED = "sched|plan|timetable|soll|theor"
 _LEAVING = "dep|clos|leav|abfahrt"
 _SAME_OUTING = 3600
 _LATEST = 30 * 3600
 
 
-def read_vendor(table: Table, columns: Columns, zone: str, options: CountOptions) -> tuple[pd.DataFrame, Finding]:
+def read_vendor(
+    table: Table, columns: Columns, feed: Feed, zone: str, options: CountOptions
+) -> tuple[pd.DataFrame, Finding]:
     name = {field: headings[0] for field, headings in columns.items()}
     by_stop = "stop" in name or "sequence" in name
     day = _days(table, name)
-    if "date" in name and "time" not in name and np.nansum(table.moments(name["date"]).seconds) > 0:
-        name["time"] = name["date"]
+    if "days" in name and np.isfinite(day).any() and dates_are_nominal(table, name["days"], day, options):
+        day = np.full(len(table), np.nan)
+        columns = {field: headings for field, headings in columns.items() if field not in _DATE}
+    elif "date" in name and "time" not in name and np.nansum(table.moments(name["date"]).seconds) > 0:
+        name["time"] = name.get("observed_time", name["date"])
     if "observed_time" in name:
         name.setdefault("time", name["observed_time"])
     _require_enough(table, name, by_stop)
-    clocks = {field: read_clock(table, name[field], zone, options) for field in _CLOCKS if field in name}
-    text = {f: labels(table, name[f]) for f in _LABELS if f in name}
+    clocks = {field: read_clock(table, name[field], day, zone, options) for field in _CLOCKS if field in name}
+    text = {f: labels(table, name[f], needed=f != "vehicle") for f in _LABELS if f in name}
     if "direction" in name:
         text["direction"] = recoded(text["direction"], [_direction(label) for label in text["direction"].categories])
-    if "days" in name:
-        text["days"] = _day_kinds(table.categories(name["days"]))
 
     calendar_date = np.isnan(day)
+    if calendar_date.all() and clocks.keys() == set(_CLOCKS):
+        clocks["start"] = read_clock(table, name["start"], clocks["time"].day, zone, options)
     for clock in clocks.values():
         day = np.where(np.isnan(day), clock.day, day)
     if "time" in clocks:
@@ -69,22 +77,43 @@ def read_vendor(table: Table, columns: Columns, zone: str, options: CountOptions
         text["run"] = starts.set_categories(starts.categories.union([""])).copy()
         text["run"][np.isfinite(times["start"])] = ""
 
-    numbers = {f: _sum(table, columns[f]) for f in _NUMBERS if f in name}
+    numbers = {f: _sum(table, columns[f], f in RIDERS) for f in _NUMBERS if f in name}
     preferred = ("load", "arriving_load", "max_load") if by_stop else ("max_load", "load")
     if load := next((field for field in preferred if field in name), None):
-        numbers["load" if load == "max_load" else load] = _sum(table, columns[load])
+        numbers["load" if load == "max_load" else load] = _sum(table, columns[load], True)
+    undated = np.isnan(day) & ~table.unreadable_rows
+    days, note = _kinds_of_day(table, columns, undated, feed, options) if undated.any() else ({}, "")
     rows = make_rows(
         table.name,
         table.rows,
         service_date=to_dates(day),
         whole_trip=not by_stop,
         calendar_date=calendar_date & np.isfinite(day),
+        **{f"{field}_by": naming_scheme(name[field]) for field in ("route", "stop") if field in name},
         **text,
+        **days,
         **times,
         **numbers,
     )
-    used = {f: headings for f, headings in columns.items() if f == load or not f.endswith("load")}
-    return rows, _read_as(table, used, clocks, by_stop)
+    used = {f: own for f, own in columns.items() if (f == load or not f.endswith("load")) and (f != "days" or days)}
+    return rows, _read_as(table, used, clocks, by_stop, note)
+
+
+def _kinds_of_day(
+    table: Table, columns: Columns, undated: np.ndarray, feed: Feed, options: CountOptions
+) -> tuple[dict[str, pd.Categorical], str]:
+    """The records' columns that say what kind of day the `undated` rows are for, and any remark on its source."""
+    if "days" in columns:
+        return read_day_labels(table, columns["days"][0], undated, feed, options), ""
+    if "days" in options.columns or not undated.all():
+        return {}, ""
+    if kind := kind_in_name(table.name):
+        days = pd.Categorical.from_codes(np.zeros(len(table), int), [kind])
+        return {"days": days}, f" By its name, it is for a {kind}."
+    keys = [columns[field][0] for field in (*_LABELS, *_CLOCKS, "sequence") if field in columns]
+    used = {heading for headings in columns.values() for heading in headings}
+    refuse_hidden_days(table, keys, [heading for heading in table.cells.columns if heading not in used])
+    return {}, ""
 
 
 def _observed(
@@ -92,7 +121,9 @@ def _observed(
 ) -> dict[str, np.ndarray]:
     """The times at which the bus was seen, as `arrived` or `left`: whichever their heading says."""
     if "observed_time" in name:
-        heading, seen = name["observed_time"], read_clock(table, name["observed_time"], zone, options).on(day, zone)
+        # A word such as "missed" in place of a time says nothing against the trip's loads.
+        heading = name["observed_time"]
+        seen = read_clock(table.tolerating(1), heading, day, zone, options).on(day, zone)
     elif "time" in name and not re.search(_SCHEDULED, fold(name["time"])):
         heading, seen = name["time"], times["time"]
     else:
@@ -100,9 +131,9 @@ def _observed(
     return {"left" if re.search(_LEAVING, fold(heading)) else "arrived": seen}
 
 
-def labels(table: Table, name: str) -> pd.Categorical:
+def labels(table: Table, name: str, *, needed: bool = False) -> pd.Categorical:
     """A column of ids, with words such as NULL made blank. `NA` may be an id."""
-    cells = table.categories(name)
+    cells = without_errors(table, name, needed=needed)
     names = pd.Series(cells.categories)
     blank = is_missing(names) & ~names.isin(["NA", "N/A"])
     return recoded(cells, names.mask(blank, ""))
@@ -137,13 +168,8 @@ def _days(table: Table, name: dict[str, str]) -> np.ndarray:
     year, month, day = (table.numbers(name[field], blank=True) for field in ("year", "month", "day"))
     codes, dates = pd.factorize((year + 2000 * (year < 100)) * 10_000 + month * 100 + day, use_na_sentinel=False)
     days = to_days(pd.Index([f"{date:.0f}" for date in dates]))[codes]
-    table.refuse(name["day"], np.isnan(days) & np.isfinite(day), "makes no date with that row's month and year")
+    table.set_aside(name["day"], np.isnan(days) & np.isfinite(day), "makes no date with that row's month and year")
     return days
-
-
-def _day_kinds(cells: pd.Categorical) -> pd.Categorical:
-    named = [cells.categories.str.contains(words, case=False) for words in _DAY_WORDS.values()]
-    return recoded(cells, np.select(named, list(_DAY_WORDS), "").tolist())
 
 
 def _kept_on_one_day(
@@ -161,7 +187,12 @@ def _kept_on_one_day(
     return np.where(kept, first_day, day), clock._replace(instant=instant)
 
 
-def _sum(table: Table, headings: tuple[str, ...]) -> np.ndarray:
+def _sum(table: Table, headings: tuple[str, ...], riders: bool) -> np.ndarray:
+    for heading in headings if riders else ():
+        # In a few rows it is a look-up that failed; in many, the file's way to leave a cell blank.
+        failed = np.asarray(table.categories(heading) == "#N/A")
+        if (failed | table.unreadable_rows).mean() <= table.tolerance:
+            table.set_aside(heading, failed, "is not a number")
     return added([table.numbers(heading, blank=True) for heading in headings])
 
 
@@ -170,8 +201,8 @@ def added(parts: list[np.ndarray]) -> np.ndarray:
     return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
 
 
-def _read_as(table: Table, columns: Columns, clocks: dict[str, Clock], by_stop: bool) -> Finding:
+def _read_as(table: Table, columns: Columns, clocks: dict[str, Clock], by_stop: bool, note: str) -> Finding:
     units = {field: f" ({clock.spelling})" for field, clock in clocks.items() if clock.spelling}
     read = ", ".join(f"{field} = {' + '.join(names)}{units.get(field, '')}" for field, names in columns.items())
     grain = "a stop visit or a door event" if by_stop else "a whole trip, with its highest load"
-    return READ_AS.found(f"Each row was read as {grain}: {read}.", file=table.name)
+    return READ_AS.found(f"Each row was read as {grain}: {read}.{note}", file=table.name)

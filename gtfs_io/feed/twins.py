@@ -26,6 +26,8 @@ def journey_numbers(trips: pd.DataFrame, calls: pd.DataFrame) -> pd.Series:
 def twin_findings(trips: pd.DataFrame, day_types: pd.DataFrame) -> list[Finding]:
     """`trips` have their `journey` numbers."""
     alike = trips.loc[trips.journey.duplicated(keep=False), ["trip_id", "service_id", "journey", "departure"]]
+    if alike.empty:
+        return []
     days = day_types[["services", "first_date"]].explode("services").rename(columns={"services": "service_id"})
     running = alike.merge(days.astype("str")).sort_values(["first_date", "departure", "trip_id"])
     twins = running[running.duplicated(["first_date", "journey"], keep=False)]

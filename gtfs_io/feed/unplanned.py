@@ -43,6 +43,8 @@ def shared_buses(
     links = linked_trips(feed)
     buses = listed[~listed.trip_id.isin(trips.feed_trip_id)]
     named = pd.concat([buses.trip_id, links.from_trip_id, links.to_trip_id])
+    if named.isin(trips.feed_trip_id).all():
+        return pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS), []
     spans = _spans(feed, named[~named.isin(trips.feed_trip_id)])
     buses = buses.join(spans, on="trip_id", how="inner")
     rows = [
@@ -64,8 +66,6 @@ def shared_buses(
 
 def _spans(feed: Feed, trip_ids: pd.Series) -> pd.DataFrame:
     """By trip: `start`, `end` and `last_stop`, for those that take any time."""
-    if trip_ids.empty:
-        return pd.DataFrame({"start": [], "end": [], "last_stop": pd.array([], "str")}, pd.Index([], dtype="str"))
     rows = feed.table("stop_times.txt", ("trip_id", "stop_id", "stop_sequence", *_TIMES))
     rows = rows[rows.trip_id.isin(trip_ids)]
     times = np.column_stack([to_seconds(rows[column]) for column in _TIMES])

@@ -21,6 +21,13 @@ _STAMP = (
     r"(?::(?P<second>[0-5]?[0-9](?:\.[0-9]+)?))?\s*(?:(?P<half>[ap])\.?m?\.?)?"
     r"\s*(?:(?P<utc>Z|UTC|GMT)?(?:(?P<zone_hour>[+-][0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?)$"
 )
+_DIALECTS = {
+    r"^([0-9]{1,2}[A-Za-z]{3}[0-9]{2,4}):": r"\1 ",  # SAS: 04JAN2027:07:05:00
+    r"^([0-9]{2}-[A-Za-z]{3}-[0-9]{2,4} [0-9]{2})\.([0-9]{2})\.": r"\1:\2:",  # Oracle: 04-JAN-27 07.05.00
+    r"^(?:1/0/1900|0?0[/.]0?1[/.]1900|1900-01-00|0000-00-00)": "1899-12-31",  # day zero
+}
+# What programs put before a time that has no date: spreadsheets, databases, SAS, Unix, Ruby, .NET.
+_DUMMY_DAYS = [(dt.date(year, 1, 1) - _EPOCH).days for year in (1, 1753, 1904, 1960, 1970, 1980, 2000, 2001)]
 _THREE_NUMBERS = re.compile(r"(?:[A-Za-z]+,? )?([0-9]{1,4})([-/. ]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?")
 
 
@@ -35,6 +42,8 @@ class Moments(NamedTuple):
 def split_stamps(values: pd.Series) -> pd.DataFrame:
     """Each value's `date` as text, `seconds` and `utc_offset`. A value with no clock time in it is all `date`."""
     text = pa.array(values.str.replace("[\xa0\u202f]", " ", regex=True), pa.large_string())
+    for pattern, usual in _DIALECTS.items():
+        text = pc.replace_substring_regex(text, pattern, usual)
     parts = pc.extract_regex(text, _STAMP)
 
     def number(name: str) -> np.ndarray:
@@ -98,7 +107,28 @@ def date_order(dates: Iterable[str]) -> tuple[DateOrder, str]:
     return "dmy", next((text for text in differing if lead == 0 and "." not in text), "")
 
 
-def spreadsheet_days(day: np.ndarray) -> np.ndarray:
-    """Whole days in a time of day that a spreadsheet shows as a date around 1900; NaN for any other date."""
+def without_dummy_dates(moments: Moments, *, any_date: bool = False) -> Moments:
+    """A column's times without the date that a program gave them all. The day after that date is after midnight.
+
+    Unless `any_date`, it must be one that programs are known to use, such as 1900-01-01.
+    """
+    day, seconds, offset = moments
     since = day - _SPREADSHEET_EPOCH
-    return np.where((since >= 0) & (since <= 4), np.maximum(since - 1, 0), np.nan)
+    dummy = (since >= 0) & (since <= 4)
+    if dummy.any():
+        # Beside plain times, a spreadsheet shows a date only from 24:00 on, which is its 1900-01-01.
+        first = 1 if (np.isnan(day) & np.isfinite(seconds)).any() else since[dummy].min()
+        later = np.maximum(since - first, 0).clip(max=np.maximum(since - 1, 1))
+    else:
+        dated = day[np.isfinite(day)]
+        if (
+            not len(dated)
+            or np.ptp(dated) > 1
+            or np.isnan(seconds).all()
+            or not (any_date or dated.min() in _DUMMY_DAYS)
+        ):
+            return moments
+        dummy, later = np.isfinite(day), day - dated.min()
+    # A spreadsheet leaves the time off at midnight.
+    clock = np.nan_to_num(seconds) + later * DAY
+    return Moments(np.where(dummy, np.nan, day), np.where(dummy, clock, seconds), np.where(dummy, np.nan, offset))

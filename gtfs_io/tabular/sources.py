@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from gtfs_io.findings import Code, InputError
+from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.limits import check_unpacked_size
 
 UNREADABLE = Code(
@@ -18,6 +18,12 @@ UNREADABLE = Code(
     "error",
     "A table is missing, damaged, empty or not a table.",
     "Check the path, or export the file again as CSV, Excel or Parquet.",
+)
+LINK_SKIPPED = Code(
+    "table_link_skipped",
+    "warning",
+    "A folder of counts holds a link to another folder, or a link that leads nowhere. It was not read.",
+    "Give the linked folder as a path of its own, or mend the link.",
 )
 
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq"}
@@ -51,6 +57,18 @@ def find_sources(path: Path) -> Iterator[Source]:
                 check_unpacked_size(name, file.stat().st_size)
                 data = file.read_bytes()
             yield from unpack(Source(name, data))
+
+
+def skipped_links(path: Path) -> list[Finding]:
+    """The links in a folder that `find_sources` does not follow. One to a folder may lead in a circle."""
+    with reading(str(path)):
+        links = sorted(file for file in path.rglob("*") if file.is_symlink()) if path.is_dir() else []
+        return [
+            LINK_SKIPPED.found(f"It is a link {what}, and was skipped.", file=str(link))
+            for link in links
+            if not link.is_file() and not link.name.startswith(".")
+            for what in [f"to the folder {link.readlink()}" if link.is_dir() else "that leads nowhere"]
+        ]
 
 
 def unpack(source: Source, depth: int = 0) -> Iterator[Source]:

@@ -1,6 +1,6 @@
 """A user's table, and its columns read as text, numbers, dates and times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.tabular.header import fold
-from gtfs_io.tabular.moments import DAY, Moments, date_order, parse_date, split_stamps, spreadsheet_days
+from gtfs_io.tabular.moments import DAY, Moments, date_order, parse_date, split_stamps, without_dummy_dates
 from gtfs_io.tabular.numbers import EITHER_WAY, decimal_mark, is_missing, parse_numbers
 from gtfs_io.tabular.spelling import Spelling
 
@@ -32,6 +32,8 @@ class Table:
     """`cells` is trimmed text, stored as categories and indexed by the file's row numbers.
 
     Columns are asked for by name, whatever its case, spaces and punctuation. One that is absent reads as blank.
+    Up to a share `tolerance` of the rows may have a cell that cannot be read. It then reads as blank too, and is noted
+    in `unreadable`: the rows, and what is wrong with the first.
     """
 
     name: str
@@ -39,6 +41,15 @@ class Table:
     separator: str
     spelling: Spelling
     findings: tuple[Finding, ...]
+    tolerance: float = 0
+    unreadable: list[tuple[np.ndarray, Finding]] = field(default_factory=list)
+
+    def tolerating(self, share: float) -> "Table":
+        return replace(self, tolerance=share, unreadable=[])
+
+    @property
+    def unreadable_rows(self) -> np.ndarray:
+        return np.logical_or.reduce([np.zeros(len(self), bool), *(rows for rows, _ in self.unreadable)])
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -93,18 +104,31 @@ class Table:
             row, column = self.rows[at[0]], self.heading(name)
             raise InputError(BAD_VALUE.found(message, file=self.name, row=row, column=column, cure=cure))
 
+    def set_aside(self, name: str, wrong: np.ndarray, problem: str, cure: str | None = None) -> None:
+        """As `refuse`, but within the tolerance the rows are only noted."""
+        try:
+            self.refuse(name, wrong, problem, cure)
+        except InputError as error:
+            (found,) = error.findings
+            self.unreadable.append((wrong, found))
+            if not self.tolerance:
+                raise
+            if self.unreadable_rows.mean() > self.tolerance:
+                limit = f"Over {self.tolerance:.0%} of the rows cannot be read, too many to set aside."
+                raise InputError(replace(found, message=f"{found.message} {limit}")) from None
+
     def numbers(self, name: str, *, blank: bool = False, least: float | None = None) -> np.ndarray:
         """Floats. If `blank` cells are allowed, they and words such as `NA` are NaN."""
         values, codes = self.distinct(name)
         numbers = parse_numbers(values, self._decimal(name, values, codes))
-        self.refuse(name, (np.isnan(numbers) & ~(blank & is_missing(values)))[codes], "is not a number")
+        self.set_aside(name, (np.isnan(numbers) & ~(blank & is_missing(values)))[codes], "is not a number")
         if least is not None:
             self.refuse(name, (numbers < least)[codes], f"is less than {least:g}")
         return numbers[codes]
 
     def times(self, name: str, *, blank: bool = False) -> np.ndarray:
-        """Seconds of the service day, from `25:10`, `7:05:30`, `7:05 PM` or a spreadsheet's time."""
-        day, seconds, _ = self.moments(name, strict=False)
+        """Seconds of the service day, from `25:10`, `7:05:30`, `7:05 PM` or a time with any dummy date."""
+        day, seconds, _ = without_dummy_dates(self.moments(name, strict=False), any_date=True)
         values, codes = self.distinct(name)
         wrong = (np.isnan(seconds) | np.isfinite(day)) & ~(blank & is_missing(values))[codes]
         self.refuse(name, wrong, "is not a time of day", "Write it as HH:MM or HH:MM:SS.")
@@ -127,11 +151,11 @@ class Table:
         seconds = np.where(np.isnan(fraction), parts["seconds"], np.round(fraction * DAY))
         wrong = np.isnan(day) & np.isnan(fraction) & parts["date"].ne("").to_numpy()
         if strict:
-            self.refuse(name, wrong[codes], "is not a date or a time", "Write it as 2026-03-04 or 07:05:00.")
-        overflow = spreadsheet_days(day)
-        seconds = np.where(wrong, np.nan, seconds + np.nan_to_num(overflow) * DAY)
-        day = np.where(np.isnan(overflow), np.floor(day), np.nan)
-        return Moments(day[codes], seconds[codes], parts["utc_offset"].to_numpy()[codes])
+            self.set_aside(name, wrong[codes], "is not a date or a time", "Write it as 2026-03-04 or 07:05:00.")
+        read = without_dummy_dates(
+            Moments(np.floor(day), np.where(wrong, np.nan, seconds), parts["utc_offset"].to_numpy())
+        )
+        return Moments(*(column[codes] for column in read))
 
     def _decimal(self, name: str, values: pd.Series, codes: np.ndarray) -> str:
         """The column's decimal mark: as set, as its values or the other columns' show, or as the separator implies."""

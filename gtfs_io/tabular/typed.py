@@ -22,12 +22,15 @@ from gtfs_io.times import clock, to_times
 
 _CELL_WITH_VALUE = re.compile(rb'[<:]c [^<>]*?\br="([A-Z]{1,9})([0-9]{1,12})"[^<>/]*>')
 
+_ERROR_CELL = re.compile(rb'([<:]c [^<>]*?\bt=)"e"')
+
 
 def read_workbook(source: Source, known: Collection[str]) -> list[Grid]:
     """One grid for each sheet that has cells."""
     _check_extent(source)
+    data = _with_errors_as_text(source)
     try:
-        with CalamineWorkbook.from_filelike(io.BytesIO(source.data)) as book:
+        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
     except (KeyboardInterrupt, SystemExit):
         raise
@@ -57,6 +60,20 @@ def _check_extent(source: Source) -> None:
                     letters.add(cell[1])
                 columns = max(functools.reduce(lambda n, letter: n * 26 + letter - 64, word, 0) for word in letters)
                 check_sheet(source.name, rows, columns)
+
+
+def _with_errors_as_text(source: Source) -> bytes:
+    """The parser gives a cell such as `#DIV/0!` as empty, which would pass for no riders."""
+    if not zipfile.is_zipfile(io.BytesIO(source.data)):
+        return source.data
+    with reading(source.name), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        if not any(b't="e"' in archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/")):
+            return source.data
+        with zipfile.ZipFile(copy := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as mended:
+            for name in archive.namelist():
+                data = archive.read(name)
+                mended.writestr(name, _ERROR_CELL.sub(rb'\1"str"', data) if name.endswith(".xml") else data)
+    return copy.getvalue()
 
 
 def _spelled(cell: object) -> str:

@@ -135,7 +135,7 @@ def _counted_trips(trips: pd.Series) -> pd.Index:
 def _cleaned(records: Records, feeds: FeedsInForce, feed_hash: str, options: CountOptions) -> Observed:
     feed, schedule = feeds.load(feed_hash)
     counts = match_counts(records, feed, schedule, options)
-    return Observed(counts, observe(schedule, counts.loads))
+    return Observed(counts, observe(schedule, counts.loads, counts.ledger.days))
 
 
 def _tried(records: Records, feeds: FeedsInForce, feed: str, options: CountOptions) -> Observed | tuple[Finding, ...]:

@@ -1,9 +1,9 @@
 """The [counts] table: which counts to use, how to read them and how strictly to clean them."""
 
 import datetime as dt
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from gtfs_io.counts import CountOptions
 from gtfs_io.counts.columns import FIELDS
@@ -11,6 +11,7 @@ from gtfs_io.tabular import Spelling
 from pipeline.settings.section import Section
 
 _DEFAULT = CountOptions()
+_ADDED = ("days", "max_unreadable_share")
 
 
 class CountSettings(Section):
@@ -20,6 +21,9 @@ class CountSettings(Section):
         {}, description="The heading that holds each field of a vendor's table."
     )
     routes: dict[str, str] = Field({}, description="The feed's route for each route name in the counts.")
+    days: dict[str, Literal["weekday", "saturday", "sunday", "skip"]] = Field(
+        {}, description="The kind of day for each label in undated counts."
+    )
     encoding: str | None = Field(None, description="The encoding of text files that are not UTF-8, such as cp1250.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, where a file leaves it open.")
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="How to read a date such as 03/04/26.")
@@ -53,6 +57,18 @@ class CountSettings(Section):
         lt=1,
         description="A date is left out if its loads are below this share of the usual, or as far above; 0 keeps all.",
     )
+    max_unreadable_share: float = Field(
+        _DEFAULT.max_unreadable_share,
+        ge=0,
+        le=0.5,
+        description="The share of a table's rows that may have an unreadable cell. Their trips are set aside.",
+    )
+
+    @model_serializer(mode="wrap")
+    def _without_idle_additions(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Releases keep a digest of their settings, which a newer key must not change while it is unset."""
+        idle = {key for key in _ADDED if getattr(self, key) == CountSettings.model_fields[key].default}
+        return {key: value for key, value in dump(self).items() if key not in idle}
 
     @field_validator("columns")
     @classmethod

@@ -42,16 +42,19 @@ class Observation(TypedDict):
 COLUMNS = list(Observation.__annotations__)
 
 
-def observe(schedule: Schedule, loads: pd.DataFrame) -> pd.DataFrame:
+def observe(schedule: Schedule, loads: pd.DataFrame, days: pd.Series | None = None) -> pd.DataFrame:
     """One row for each counted bus on each segment. `loads` were matched to `schedule`, which ran on their dates.
 
     A count of a trip's highest load stands for all its segments, and its boardings are spread evenly over them.
     Twin trips are one departure, so each has the gap before the first of them.
+    `days` has, by count, the kind of day that an undated one is for.
     """
     if loads.empty:
         return pd.DataFrame(columns=COLUMNS)
     firsts = loads.drop_duplicates("count_id")
-    counted = firsts.assign(days=firsts.get("days", ""))[["count_id", "service_date", "days", "trip_id"]]
+    counted = firsts.assign(days="" if days is None else firsts.count_id.map(days))[
+        ["count_id", "service_date", "days", "trip_id"]
+    ]
     counted = counted.merge(schedule.trips[["trip_id", "service_id", "journey", *LINE]], on="trip_id")
     counted = counted.merge(_day_types(schedule, counted), on=["service_date", "days", "service_id"])
     counted["buses"] = counted.groupby([*LINE, "journey", "service_date", "days"]).trip_id.transform("nunique")
@@ -77,7 +80,8 @@ def observe(schedule: Schedule, loads: pd.DataFrame) -> pd.DataFrame:
         load, ons = np.where(np.isnan(whole_load), load, whole_load), np.where(np.isnan(whole_load), ons, whole_ons)
         # Where only loads were counted, at least their rise boarded.
         rises = np.diff(np.nan_to_num(by_position[0]), prepend=0).clip(min=0)
-        ons = np.where(np.isnan(ons), np.take_along_axis(rises, named.positions[trip], axis=1), ons)
+        uncounted = np.isnan(by_position[1]).all(axis=1, keepdims=True) & np.isnan(ons)
+        ons = np.where(uncounted, np.take_along_axis(rises, named.positions[trip], axis=1), ons)
         count, point = np.nonzero(crosses & np.isfinite(load))
         journey = journeys[named.trip_ids]
         departure, first = pd.factorize(journey)[0], ~journey.duplicated().to_numpy()

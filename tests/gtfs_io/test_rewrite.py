@@ -185,3 +185,90 @@ def test_through_routes_that_are_broken_or_made_are_reported(small_feed):
     assert "1 to 2 (1)" in said(broken, "through_routes_broken")
     assert "X is now in B0001, B0002" in said(broken, "blocks_changed")
     assert "1 to 2 (1)" in said(rewritten(two_routes("Y"), lambda runs: runs.assign(block=0)), "through_routes_new")
+
+
+def on_one_bus(runs):
+    return runs.assign(block=0)
+
+
+def links_on(feed, date):
+    """The departures, in minutes, of the trips that transfers.txt joins on that date."""
+    schedule = read_schedule(feed)
+    leaves = schedule.on(schedule.dates[date]).set_index("trip_id").departure // 60
+    ends = feed.table("transfers.txt", ("from_trip_id", "to_trip_id")).apply(lambda ids: ids.map(leaves))
+    return sorted(ends.dropna().to_numpy().tolist())
+
+
+@pytest.mark.parametrize(
+    ("frequencies", "block", "links"),
+    [
+        (None, lambda runs: 0, [[480, 540]]),
+        (
+            FREQUENCIES + "out,08:00:00,09:00:00,1800\nback,08:25:00,09:25:00,1800\n",
+            lambda runs: runs.departure >= 510 * 60,
+            [[480, 505], [510, 535]],
+        ),
+    ],
+)
+def test_a_link_holds_before_the_effective_date_as_after_it(small_feed, frequencies, block, links):
+    feed = small_feed(
+        trips=lambda text: text.replace("1,X", "1,Y"),
+        transfers="from_trip_id,to_trip_id,transfer_type\nout,back,4\n",
+        frequencies=frequencies,
+    )
+    new = rewritten(feed, lambda runs: runs.assign(block=block(runs) * 1), "20260316").feed
+    assert links_on(new, "20260302") == links_on(new, "20260316") == links
+
+
+def copied_and_removed(runs):
+    """`out` gains a copy, and `back` goes."""
+    out = runs[runs.source_trip_id == "out"]
+    return pd.concat([out, out.assign(departure=out.departure + 7200, status="new")], ignore_index=True)
+
+
+def test_a_copy_has_nothing_that_identifies_its_source_in_any_language(small_feed):
+    feed = small_feed(
+        trips="trip_id,route_id,service_id,trip_short_name,original_trip_id,duty,trip_headsign,garage\n"
+        "out,1,W,801,o-1,d1,North,7\nback,1,W,901,b-1,d2,South,7\nlate,1,W,,,d3,West,7\n",
+        translations="table_name,field_name,language,translation,record_id\n"
+        "trips,trip_short_name,fr,huit,out\ntrips,trip_headsign,fr,Nord,out\n",
+    )
+    new = rewritten(feed, copied_and_removed).feed
+    (copy,) = new.table("trips.txt").query("trip_id not in ['out', 'late']").itertuples()
+    assert (copy.trip_short_name, copy.original_trip_id, copy.duty) == ("", "", "")
+    assert (copy.trip_headsign, copy.garage) == ("North", "7")
+    translated = new.table("translations.txt").groupby("record_id").translation.agg(set)
+    assert translated.to_dict() == {"out": {"huit", "Nord"}, copy.trip_id: {"Nord"}}
+
+
+def test_translations_follow_the_attributions_of_trips(small_feed):
+    feed = small_feed(
+        feed_info=INFO,
+        attributions="attribution_id,trip_id,organization_name,is_operator\no,out,Works,1\nb,back,Works,1\no_2,,City,1\n",
+        translations="table_name,field_name,language,translation,record_id\n"
+        + "".join(f"attributions,organization_name,de,{name},{name}\n" for name in ("o", "b", "o_2")),
+    )
+    new = rewritten(feed, copied_and_removed).feed
+    translated = new.table("translations.txt").set_index("record_id").translation
+    assert translated.to_dict() == {"o": "o", "o_3": "o", "o_2": "o_2"}
+    assert set(new.table("attributions.txt").attribution_id) == set(translated.index)
+
+
+@pytest.mark.parametrize(("date", "columns"), [("20260316", ["service_id", "Block ID"]), ("20260313", [])])
+def test_a_file_that_names_todays_blocks_and_services_is_reported_for_the_dates_that_change(small_feed, date, columns):
+    roster = f"date,service_id,Block ID,vehicle_id\n{date},W,X,12\n"
+    new = rewritten(small_feed(trips=lambda text: text.replace("1,X", "1,Y"), roster=roster), on_one_bus, "20260316")
+    assert [(f.file, f.column) for f in new.findings if f.code == "references_stale"] == [
+        ("roster.txt", column) for column in columns
+    ]
+
+
+def test_a_clock_that_goes_back_to_midnight_is_published_as_running_on(small_feed):
+    def wrapped(text):
+        return text.replace("09:00", "23:50").replace("09:10", "00:00").replace("09:20", "00:10")
+
+    feed = small_feed(stop_times=wrapped)
+    assert [found.row for found in read_schedule(feed).findings if found.code == "feed_clock_wraps"] == [6]
+    new = rewritten(feed).feed
+    assert new.table("stop_times.txt").arrival_time.tolist()[3:] == ["23:50:00", "24:00:00", "24:10:00"]
+    assert set(new.table("trips.txt").block_id) == {"X"}

@@ -98,3 +98,9 @@ def test_each_trip_has_the_seats_of_its_assigned_vehicle():
     assert (
         trip_capacity(trips, {"mini, low": 25}) == b'trip_id,vehicle_description,seated_capacity\n007,"mini, low",25\n'
     )
+
+
+def test_an_id_is_spelt_with_the_bytes_that_the_feed_has():
+    files = {name: text.replace(",a,", ",Gärtnerei,").replace("\na,", "\nGärtnerei,") for name, text in FILES.items()}
+    extra = supplement(Feed({name: text.encode("cp1252") for name, text in files.items()}))
+    assert ",Gärtnerei,".encode("cp1252") in extra.files["stop_times_supplement.txt"]

@@ -28,7 +28,7 @@ def town_files():
     places = [f"{stop},{stop} Street,00{n + 1},34.0{n},-118.2" for n, stop in enumerate("ABCDEF")]
     files = {
         "agency.txt": ["agency_name,agency_timezone", "Town,America/Los_Angeles"],
-        "stops.txt": ["stop_id,stop_name,stop_code,stop_lat,stop_lon", *places, "G,Beside B,007,34.0101,-118.2"],
+        "stops.txt": ["stop_id,stop_name,stop_code,stop_lat,stop_lon", *places, "G,Beside B,007,34.014,-118.2"],
         "routes.txt": ["route_id,route_short_name,route_type", "01,Main,3", "02,Loop,3", "03,Spur,3", "rail,R,2"],
         "calendar.txt": [
             "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date",
