@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from engines.model.block_limits import without_space
 from engines.model.blocks import BlockingProblem, BlockingResult
 from engines.model.connections import deadhead_between, share_a_bus, waits_too_long
-from engines.model.tasks import Tasks, depot_serves
+from engines.model.tasks import Stands, Tasks, depot_serves, longest_blocks
+from engines.model.times import clock
 from engines.model.vehicles import buses_available, large_enough
 
 BLOCK = ["day_type", "block"]
@@ -28,6 +30,7 @@ def faults(problem: BlockingProblem, result: BlockingResult) -> list[str]:
         *_connections(problem, moves, trips),
         *_depots(problem, moves, trips),
         *_fleet(problem, moves),
+        *_block_limits(problem, moves, trips),
     ]
 
 
@@ -95,6 +98,9 @@ def _driving(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFrame)
     deadhead, pull = table.drive(origin, destination, moves["start"].to_numpy()), table.slowest(origin, destination)
     needed = np.where(moves["kind"] == "deadhead", deadhead[0], pull[0])
     listed = np.isfinite(needed) & (origin >= 0) & (destination >= 0)
+    if problem.depots is None:
+        is_pull = moves["kind"].isin(["pull_out", "pull_in"]).to_numpy()
+        needed, listed = np.where(is_pull, problem.garage.pull, needed), listed | is_pull
     tests = {
         "starts where the bus is not": follows & (moves["from"] != before["to"]),
         "starts before the bus has arrived and had its layover": moves["start"] < free,
@@ -113,14 +119,15 @@ def _connections(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFr
     operator = problem.column("operator", "").to_numpy()[trips["row"]]
     frozen_block = problem.frozen_blocks.to_numpy()[trips["row"]]
     frozen = frozen_block != ""
-    links = [] if problem.links is None else list(problem.links[["from_trip_id", "to_trip_id"]].itertuples(False, None))
-    must_stay = frozen | pd.MultiIndex.from_frame(trips[["before", "trip_id"]]).isin(links)
+    must_stay = _tied_to_the_one_before(problem, trips)
     from_depot = (moves["kind"].shift() == "pull_out")[trips.index].to_numpy()
-    too_long = waits_too_long(tasks, after, deadhead_between(tasks, before, after, shift))
+    deadhead = deadhead_between(tasks, before, after, shift)
+    too_long = waits_too_long(tasks, after, deadhead)
     apart = follows & ~share_a_bus(tasks, before, after)
     other_operator, thawed = operator != operator[before], frozen_block != frozen_block[before]
     split = trips.groupby(["day_type", frozen_block])["bus"].transform("first") != trips["bus"]
     tests = {
+        "cannot be reached in time": follows & (deadhead.spare < 0) & from_depot & (problem.depots is None),
         "comes after too long a wait": follows & too_long & ~from_depot & ~must_stay,
         "shares a bus with another operator": apart & other_operator,
         "shares a bus with a route that it may not interline with": apart & ~other_operator & ~thawed,
@@ -131,6 +138,29 @@ def _connections(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFr
         due = problem.links.merge(trips[["day_type", "trip_id"]].rename(columns={"trip_id": "from_trip_id"}))
         due = due.merge(trips, left_on=["day_type", "to_trip_id"], right_on=["day_type", "trip_id"])
         yield from _report(due, {"does not follow the trip that it is linked to": due["before"] != due["from_trip_id"]})
+
+
+def _tied_to_the_one_before(problem: BlockingProblem, trips: pd.DataFrame) -> np.ndarray:
+    """By a link or a frozen block."""
+    links = [] if problem.links is None else list(problem.links[["from_trip_id", "to_trip_id"]].itertuples(False, None))
+    frozen = problem.frozen_blocks.to_numpy()[trips["row"]] != ""
+    return frozen | pd.MultiIndex.from_frame(trips[["before", "trip_id"]]).isin(links)
+
+
+def _block_limits(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFrame) -> Iterator[str]:
+    tasks, bus = Tasks.of(problem), trips["bus"]
+    length = trips["end"] - trips["start"].groupby(bus).transform("min")
+    longest = trips["day_type"].map(longest_blocks(problem, tasks.fleet))
+    could_be_cut = (trips["before"].notna() & ~_tied_to_the_one_before(problem, trips)).groupby(bus).transform("any")
+    yield from _report(trips, {"makes its block too long": could_be_cut & (length > longest)})
+    leaves = moves.groupby("bus")["start"].shift(-1)
+    stops = moves[leaves.notna() & (moves["kind"] != "pull_in")].assign(leaves=leaves)
+    for day, own in stops.groupby("day_type", sort=False) if problem.standing_spaces is not None else ():
+        place = tasks.deadheads.places.get_indexer(own["to"])
+        full = without_space(Stands(place, own["end"].to_numpy(), own["leaves"].to_numpy("int64")), tasks.spaces)
+        if full.any():
+            first = own[full].sort_values("end").iloc[0]
+            yield f"On {day} at {clock(first['end'])}, more buses stand at {first['to']} than it has spaces."
 
 
 def _depots(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFrame) -> Iterator[str]:

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 
 from engines.model.blocks import BlockingProblem, BlockingResult
-from engines.model.connections import deadhead_between, link_between
+from engines.model.connections import deadhead_between, link_between, link_penalties
 from engines.model.costs import Rates
-from engines.model.tasks import Tasks
+from engines.model.garage import UNPLACED_DEPOT
+from engines.model.lateness import late_departures
+from engines.model.tasks import Tasks, todays_next
 
-MOVE_COLUMNS = ["day_type", "block", "vehicle", "kind", "trip_id", "from", "to", "start", "end", "km"]
+MOVE_COLUMNS = ["day_type", "block", "vehicle", "kind", "trip_id", "from", "to", "start", "end", "km", "standing"]
 
 
 def result_of(problem: BlockingProblem, chains: pd.DataFrame) -> BlockingResult:
@@ -21,16 +23,33 @@ def result_of(problem: BlockingProblem, chains: pd.DataFrame) -> BlockingResult:
     legs = [trips.assign(kind="trip", step=0), *_empty_legs(problem, trips, tasks)]
     moves = pd.concat(legs).rename_axis("trip").sort_values(["trip", "step"])
     moves = moves[np.isfinite(moves["end"] - moves["start"])].astype({"start": "int64", "end": "int64"})
-    places = problem.deadhead_table.places
+    places = problem.deadhead_table.places.append(pd.Index([UNPLACED_DEPOT]))
+    out = (moves["kind"] != "pull_in") & ~(moves["last"] & (moves["kind"] == "trip"))
+    moves["standing"] = (moves["start"].shift(-1, fill_value=0) - moves["end"]).clip(lower=0) * out
     moves["from"], moves["to"] = places[moves["origin"]], places[moves["destination"]]
     moves = moves[MOVE_COLUMNS].reset_index(drop=True)
-    return BlockingResult(moves, _day_totals(problem, moves, trips))
+    return BlockingResult(moves, _day_totals(problem, moves, trips, tasks))
 
 
 def move_costs(moves: pd.DataFrame, rates: Rates) -> np.ndarray:
-    """What each movement costs at those rates, without the bus's day."""
+    """What each movement and the standing after it cost at those rates, without the bus's day."""
     seconds, km = (moves["end"] - moves["start"]).to_numpy(), moves["km"].to_numpy()
-    return np.where((moves["kind"] == "trip").to_numpy(), rates.trip(seconds, km), rates.empty_drive(seconds, km))
+    driving = np.where((moves["kind"] == "trip").to_numpy(), rates.trip(seconds, km), rates.empty_drive(seconds, km))
+    return driving + rates.standing(moves["standing"].to_numpy())
+
+
+def as_driven_between_terminals(problem: BlockingProblem, moves: pd.DataFrame) -> pd.DataFrame:
+    """The movements without those from and to a depot of unknown place. A visit to it becomes the direct deadhead."""
+    if problem.depots is not None:
+        return moves
+    table, onward = problem.deadhead_table, moves[["day_type", "block", "to"]].shift(-1)
+    same_block = (onward["day_type"] == moves["day_type"]) & (onward["block"] == moves["block"])
+    direct = moves[(moves["kind"] == "pull_in") & same_block & (moves["from"] != onward["to"])]
+    direct = direct.assign(kind="deadhead", to=onward["to"][direct.index])
+    origin, destination = (table.places.get_indexer(direct[end]) for end in ("from", "to"))
+    seconds, km = table.drive(origin, destination, direct["start"].to_numpy())
+    direct = direct.assign(end=direct["start"] + seconds.astype("int64"), km=km)
+    return pd.concat([moves[moves["kind"].isin(["trip", "deadhead"])], direct]).sort_index(ignore_index=True)
 
 
 def _in_driving_order(problem: BlockingProblem, chains: pd.DataFrame) -> tuple[pd.DataFrame, Tasks]:
@@ -54,7 +73,13 @@ def _in_driving_order(problem: BlockingProblem, chains: pd.DataFrame) -> tuple[p
     trips = trips.sort_values(["day", "block", "start", "end", "ready", "row"], ignore_index=True)
     trips["first"] = (trips["day"] != trips["day"].shift()) | (trips["block"] != trips["block"].shift())
     trips["last"] = trips["first"].shift(-1, fill_value=True)
-    return trips, tasks.take(trips["row"].to_numpy()).moved(trips["shift"].to_numpy())
+    tasks = tasks.take(trips["row"].to_numpy()).moved(trips["shift"].to_numpy())
+    following = np.array([todays_next(problem, name) for name in problem.running()])[trips["day"], trips["row"]]
+    depot = np.full(len(trips), -1) if problem.depots is None else _depots(problem.depots, trips, tasks)
+    layer = tasks.fleet.layer_of(problem.names.get_indexer(trips["vehicle"]), depot)
+    each = np.arange(len(trips))
+    visit = ~trips["last"] & link_between(tasks, layer, each, np.roll(each, -1)).via_depot
+    return trips.assign(depot=depot, layer=layer, visit=visit), tasks.following_today(following)
 
 
 def _empty_legs(problem: BlockingProblem, trips: pd.DataFrame, tasks: Tasks) -> list[pd.DataFrame]:
@@ -63,22 +88,27 @@ def _empty_legs(problem: BlockingProblem, trips: pd.DataFrame, tasks: Tasks) -> 
 
     def legs(kind: str, where: np.ndarray, ends: tuple[np.ndarray, np.ndarray], **columns: np.ndarray) -> pd.DataFrame:
         about = {"kind": kind, "trip_id": "", "step": -1 if kind == "pull_out" else 1, **columns}
-        return trips[["day_type", "block", "vehicle"]].assign(**about, origin=ends[0], destination=ends[1])[where]
+        return trips[["day_type", "block", "vehicle", "last"]].assign(**about, origin=ends[0], destination=ends[1])[
+            where
+        ]
 
     each = np.arange(len(trips))
-    following, visit, pulls = np.roll(each, -1), np.zeros(len(trips), bool), []
-    if problem.depots is not None:
-        depot = _depots(problem.depots, trips, tasks)
-        layer = tasks.fleet.layer_of(problem.names.get_indexer(trips["vehicle"]), depot)
-        visit = ~last & link_between(tasks, layer, each, following).via_depot
-        home = tasks.deadheads.places.get_indexer(problem.depots["depot"])[depot]
-        out, back = (home, tasks.origin), (tasks.destination, home)
-        (out_seconds, out_km), (in_seconds, in_km) = tasks.deadheads.slowest(*out), tasks.deadheads.slowest(*back)
-        leave = np.where(last, end, ready)
-        pulls = [
-            legs("pull_out", first | np.roll(visit, 1), out, start=start - out_seconds, end=start, km=out_km),
-            legs("pull_in", last | visit, back, start=leave, end=leave + in_seconds, km=in_km),
-        ]
+    following, visit, garage = np.roll(each, -1), trips["visit"].to_numpy(), problem.garage
+    opens, closes = first | np.roll(visit, 1), last | visit
+    if problem.depots is None:
+        home = np.full(len(trips), len(tasks.deadheads.places))
+        out_seconds, out_km = in_seconds, in_km = np.full(len(trips), garage.pull), np.full(len(trips), garage.pull_km)
+        if not garage.pull:
+            opens, closes = opens & ~first, visit
+    else:
+        home = tasks.deadheads.places.get_indexer(problem.depots["depot"])[trips["depot"]]
+        out_seconds, out_km = tasks.deadheads.slowest(home, tasks.origin)
+        in_seconds, in_km = tasks.deadheads.slowest(tasks.destination, home)
+    leave = np.where(last, end, ready)
+    pulls = [
+        legs("pull_out", opens, (home, tasks.origin), start=start - out_seconds, end=start, km=out_km),
+        legs("pull_in", closes, (tasks.destination, home), start=leave, end=leave + in_seconds, km=in_km),
+    ]
     deadhead, onward = deadhead_between(tasks, each, following), (tasks.destination, tasks.origin[following])
     driven = ~last & ~visit & (onward[0] != onward[1])
     return [legs("deadhead", driven, onward, start=ready, end=ready + deadhead.seconds, km=deadhead.km), *pulls]
@@ -93,19 +123,35 @@ def _depots(depots: pd.DataFrame, trips: pd.DataFrame, tasks: Tasks) -> np.ndarr
     return (out + back).argmin(axis=0)[trips["first"].cumsum() - 1]
 
 
-def _day_totals(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:
+def _day_totals(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFrame, tasks: Tasks) -> pd.DataFrame:
     days = pd.Index(list(problem.running()), name="day_type")
 
-    def by_day(table: pd.DataFrame, values: np.ndarray) -> np.ndarray:
-        return np.bincount(days.get_indexer(table["day_type"]), values, len(days)).astype(float)
+    def by_day(table: pd.DataFrame, values: np.ndarray | pd.Series) -> np.ndarray:
+        return np.bincount(days.get_indexer(table["day_type"]), np.asarray(values, float), len(days)).astype(float)
 
-    first, vehicle = trips["first"].to_numpy(), problem.names.get_indexer(trips["vehicle"])
+    first, vehicle = trips["first"].to_numpy(bool), problem.names.get_indexer(trips["vehicle"])
+    opens, each = first | np.roll(trips["visit"].to_numpy(bool), 1), np.arange(len(trips))
     driving = move_costs(moves, problem.rates[problem.names.get_indexer(moves["vehicle"])])
+    hours, empty = (moves["end"] - moves["start"]) / 3600, moves["kind"] != "trip"
+    length = (trips["end"] - trips["start"].where(first).ffill()).astype(float) / 3600
+    recovery = tasks.ready - tasks.arrival + deadhead_between(tasks, each, np.roll(each, -1)).spare
+    late = by_day(trips, late_departures(tasks.overruns, recovery.clip(min=0), opens))
     columns = {
         "buses": by_day(trips, first).astype("int64"),
         "cost": by_day(moves, driving) + by_day(trips, first * problem.rates[vehicle].bus()),
-        "deadhead_km": by_day(moves, (moves["km"] * (moves["kind"] != "trip")).to_numpy()),
+        "deadhead_km": by_day(moves, moves["km"] * empty),
         "lower_bound": np.nan,
         "extra_cost": by_day(trips, problem.extra_costs[vehicle, trips["row"]]),
+        "penalties": by_day(
+            trips, link_penalties(tasks, trips["layer"].to_numpy(), np.where(trips["last"], -1, each + 1))
+        ),
+        "objective_bound": np.nan,
+        "service_hours": by_day(moves, hours * ~empty),
+        "empty_hours": by_day(moves, hours * empty),
+        "paid_hours": by_day(moves, hours + moves["standing"] / 3600),
+        "spells": by_day(trips, opens).astype("int64"),
+        "route_changes": by_day(trips, ~opens & (tasks.route != np.roll(tasks.route, 1))).astype("int64"),
+        "longest_block_hours": length.groupby(trips["day_type"]).max().reindex(days, fill_value=0.0),
+        "late_departures": late / by_day(trips, each >= 0).clip(min=1) if tasks.overruns.size else np.nan,
     }
     return pd.DataFrame(columns, index=days)

@@ -1,6 +1,6 @@
 """What a blocking engine is given and what it returns. Times are whole seconds of the service day."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, NotRequired, TypedDict
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from engines.model.costs import Rates
 from engines.model.deadheads import DeadheadRow, DeadheadTable, Ends
+from engines.model.garage import GarageRules
 from engines.model.vehicles import VehicleType, large_enough, type_names
 
 
@@ -18,11 +19,15 @@ class NoFeasiblePlan(Exception):
 
 @dataclass(frozen=True)
 class DayType:
-    """The services that run together on some dates, and on how many."""
+    """The services that run together on some dates, and on how many.
+
+    `longest_block` limits the seconds from a block's first departure to its last arrival.
+    """
 
     name: str
     services: frozenset[str]
     dates: int = 1
+    longest_block: float = np.inf
 
 
 class TripToBlock(Ends):
@@ -56,14 +61,30 @@ class LinkRow(TypedDict):
     to_trip_id: str
 
 
+class DayLinkRow(LinkRow):
+    day_type: str
+
+
+class RoutePair(TypedDict):
+    from_route: str
+    to_route: str
+
+
+class SpacesRow(TypedDict):
+    terminal: str  # the index
+    spaces: int  # for buses that stand there at once
+
+
 @dataclass(frozen=True, eq=False)
 class BlockingProblem:
     """Trips to chain into blocks.
 
     day_types: the first is the reference day. With none, all trips run on one day named "day".
-    depots: with none, a block starts and ends anywhere, free.
+    depots: with none, a block starts and ends anywhere, with the pulls of `garage`.
+    todays_links: those that `garage.relink` protects. through_routes: changes of route that have no penalty.
 
-    The last three have a row for each `trip_id`.
+    These have a row for each `trip_id`:
+    overruns: equally likely seconds by which the trip takes longer than scheduled, least first.
     may_run: a column for each vehicle type. Without it, any type that is `large_enough` may run a trip.
     extra_cost: a column for each vehicle type: a price, outside the money cost, on running the trip with it.
     starting_blocks: a column for some day types: blocks to start the search from, in place of `block_id`.
@@ -78,6 +99,11 @@ class BlockingProblem:
     may_run: Annotated[pd.DataFrame | None, bool] = None
     extra_cost: Annotated[pd.DataFrame | None, float] = None
     starting_blocks: Annotated[pd.DataFrame | None, str | None] = None
+    garage: GarageRules = field(default_factory=GarageRules)
+    todays_links: Annotated[pd.DataFrame | None, DayLinkRow] = None
+    through_routes: Annotated[pd.DataFrame | None, RoutePair] = None
+    overruns: Annotated[pd.DataFrame | None, float] = None
+    standing_spaces: Annotated[pd.DataFrame | None, SpacesRow] = None
 
     def running(self) -> dict[str, np.ndarray]:
         """For each day type, in order, the positions in `trips` of the trips that run."""
@@ -143,6 +169,7 @@ class MoveRow(Ends):
     start: int
     end: int
     km: float
+    standing: int  # paid seconds from its end to the next move
 
 
 class DayTotals(TypedDict):
@@ -150,8 +177,17 @@ class DayTotals(TypedDict):
     buses: int
     cost: float  # money
     deadhead_km: float
-    lower_bound: float | None  # on `cost`, if one was proved
+    lower_bound: float | None  # on the `cost` of any blocks with no more penalties, if one was proved
     extra_cost: float  # no part of `cost`
+    penalties: float  # no part of `cost` either
+    objective_bound: float | None  # on `cost` and `penalties` together
+    service_hours: float
+    empty_hours: float
+    paid_hours: float  # those two, and standing
+    spells: int  # times that a bus pulls out
+    route_changes: int  # within a spell
+    longest_block_hours: float
+    late_departures: float | None  # the share expected, if there are overruns
 
 
 class StepRow(Ends):
@@ -201,6 +237,7 @@ class BlockingResult:
 
     def in_money(self, unit: float) -> "BlockingResult":
         """With every amount of money multiplied by `unit`."""
-        days = self.days.assign(**{name: self.days[name] * unit for name in ("cost", "lower_bound", "extra_cost")})
+        amounts = "cost", "lower_bound", "extra_cost", "penalties", "objective_bound"
+        days = self.days.assign(**{name: self.days[name] * unit for name in amounts})
         stages = None if self.stages is None else self.stages.assign(cost=self.stages["cost"] * unit)
         return replace(self, days=days, stages=stages)

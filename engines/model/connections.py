@@ -2,7 +2,10 @@
 
 Trip B may follow trip A if they may share a bus, and either
 - A's layover and the deadhead fit between them, and leave the bus standing no longer than B's longest wait; or
-- B has a longest wait, and A's layover, a pull-in and a pull-out fit between them.
+- the bus has a reason to visit its depot, and A's layover and that visit fit between them.
+
+A link costs its empty driving and its standing. It has penalties for a change of route, which a visit to the depot
+counts as, and for the lateness that it is expected to pass on.
 
 The functions take pairs of tasks, `before` and `after`, and optionally each task's `shift` in seconds.
 """
@@ -13,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engines.model.tasks import Tasks
+from engines.model.garage import SHORTEST_DEPOT_STAY
+from engines.model.tasks import Stands, Tasks
 
 
 class Deadhead(NamedTuple):
@@ -25,9 +29,10 @@ class Deadhead(NamedTuple):
 
 
 class Connection(NamedTuple):
-    """The cheapest way between two tasks. `cost` is infinite where the second may not follow the first."""
+    """The cheapest way between two tasks. `cost` includes `penalty`, and is infinite where there is no way."""
 
     cost: np.ndarray
+    penalty: np.ndarray
     via_depot: np.ndarray
 
 
@@ -47,32 +52,93 @@ def waits_too_long(tasks: Tasks, after: np.ndarray, deadhead: Deadhead) -> np.nd
     return deadhead.spare > tasks.longest_wait[after]
 
 
-def may_visit_depot(tasks: Tasks) -> np.ndarray:
-    """By task: whether a bus that has already been out may come to it from the depot."""
-    return np.isfinite(tasks.longest_wait) & tasks.fleet.has_depots
+def depot_stay(tasks: Tasks, after: np.ndarray) -> np.ndarray:
+    """The least seconds at the depot before a task. A bus that may not wait at the terminal need not stay."""
+    return np.where(np.isfinite(tasks.longest_wait[after]) & tasks.fleet.has_depots, 0, SHORTEST_DEPOT_STAY)
+
+
+def depot_detour(tasks: Tasks, layer: np.ndarray | int, left: np.ndarray, reached: np.ndarray) -> np.ndarray:
+    """Seconds from one place to another by way of the depot, without the stay.
+
+    A depot whose place is not known must not be a short cut: with the stay, it takes at least the deadhead's time.
+    """
+    pulls = tasks.fleet.in_seconds[layer, left] + tasks.fleet.out_seconds[layer, reached]
+    if tasks.fleet.has_depots:
+        return pulls
+    return np.maximum(pulls, tasks.deadheads.slowest_seconds[left, reached] - SHORTEST_DEPOT_STAY)
 
 
 def depot_visit_fits(
     tasks: Tasks, layer: np.ndarray | int, before: np.ndarray, after: np.ndarray, shift: np.ndarray | None = None
 ) -> np.ndarray:
     ready, departure = _times(tasks, before, after, shift)
-    back = ready + tasks.fleet.in_seconds[layer, tasks.destination[before]]
-    return may_visit_depot(tasks)[after] & (back + tasks.fleet.out_seconds[layer, tasks.origin[after]] <= departure)
+    away = depot_detour(tasks, layer, tasks.destination[before], tasks.origin[after]) + depot_stay(tasks, after)
+    return tasks.may_visit_depot[after] & (ready + away <= departure)
+
+
+def expected_lateness(overruns: np.ndarray, recovery: np.ndarray) -> np.ndarray:
+    """Seconds that a trip's overruns (the last axis) pass on to the next, with so much time to recover in."""
+    if not overruns.shape[-1]:
+        return np.zeros(np.shape(recovery))
+    return (overruns - recovery[..., None].astype(overruns.dtype)).clip(min=0).mean(axis=-1, dtype=float)
 
 
 def link_between(
     tasks: Tasks, layer: np.ndarray | int, before: np.ndarray, after: np.ndarray, shift: np.ndarray | None = None
 ) -> Connection:
-    """For a bus of that layer."""
-    fleet, deadhead = tasks.fleet, deadhead_between(tasks, before, after, shift)
+    """For a bus of that layer. A bus that is bound for a terminal with few spaces waits at the depot if it can."""
+    fleet, garage, rates = tasks.fleet, tasks.garage, tasks.fleet.rates[layer]
+    deadhead, layover = deadhead_between(tasks, before, after, shift), tasks.ready[before] - tasks.arrival[before]
     direct = (deadhead.spare >= 0) & ~waits_too_long(tasks, after, deadhead)
-    cost = np.where(direct, fleet.rates[layer].empty_drive(deadhead.seconds, deadhead.km), np.inf)
-    via_depot = np.zeros(cost.shape, bool)
-    if fleet.has_depots:
+    cost = np.where(direct, rates.empty_drive(deadhead.seconds, deadhead.km), np.inf)
+    penalty, via_depot = np.zeros(cost.shape), np.zeros(cost.shape, bool)
+    if tasks.priced_links:
+        standing = layover + deadhead.spare.clip(min=0)
+        changes = ~tasks.stays_on_route[tasks.last_route[before], tasks.route[after]]
+        late = expected_lateness(tasks.overruns[before], standing)
+        penalty = rates.penalty(garage.route_change * changes + garage.lateness * late)
+        cost = cost + rates.standing(standing) + penalty
+    if tasks.may_visit_depot.any():
         visit = fleet.in_cost[layer, tasks.destination[before]] + fleet.out_cost[layer, tasks.origin[after]]
-        via_depot = depot_visit_fits(tasks, layer, before, after, shift) & (visit < cost)
-        cost = np.where(via_depot, visit, cost)
-    return Connection(np.where(share_a_bus(tasks, before, after), cost, np.inf), via_depot)
+        visit = visit + rates.standing(layover) + rates.penalty(garage.route_change)
+        wanted = (visit < cost) | np.isfinite(tasks.spaces[tasks.origin[after]])
+        via_depot = depot_visit_fits(tasks, layer, before, after, shift) & wanted
+        cost, penalty = (
+            np.where(via_depot, visit, cost),
+            np.where(via_depot, rates.penalty(garage.route_change), penalty),
+        )
+    kept = rates.penalty(garage.relink * (tasks.todays_next[before] == tasks.row[after]))
+    return Connection(np.where(share_a_bus(tasks, before, after), cost - kept, np.inf), penalty - kept, via_depot)
+
+
+def link_penalties(
+    tasks: Tasks, layer: np.ndarray, successor: np.ndarray, shift: np.ndarray | None = None
+) -> np.ndarray:
+    """By task, the penalties for what its bus does next. `layer` and `successor` (-1 for none) are by task."""
+    before = np.flatnonzero(successor >= 0)
+    penalties = tasks.fleet.rates[layer].penalty(tasks.garage.relink * (tasks.todays_next >= 0))
+    penalties[before] += link_between(tasks, layer[before], before, successor[before], shift).penalty
+    return penalties
+
+
+def link_stands(
+    tasks: Tasks, layer: np.ndarray | int, before: np.ndarray, after: np.ndarray, shift: np.ndarray | None = None
+) -> Stands:
+    """Where each link's bus stands: for all links its layover, and then for all its wait before the next task."""
+    deadhead, (ready, departure) = deadhead_between(tasks, before, after, shift), _times(tasks, before, after, shift)
+    wait = np.where(link_between(tasks, layer, before, after, shift).via_depot, 0, deadhead.spare.clip(min=0))
+    layovers = Stands(tasks.destination[before], ready - (tasks.ready - tasks.arrival)[before], ready)
+    return layovers.plus(Stands(tasks.origin[after], departure - wait.astype("int64"), departure))
+
+
+def limited_stands(
+    tasks: Tasks, layer: np.ndarray | int, before: np.ndarray, after: np.ndarray, shift: np.ndarray | None = None
+) -> Stands:
+    """Those of them that take up one of a limited number of spaces."""
+    if np.isinf(tasks.spaces).all():
+        before, after, layer = before[:0], after[:0], 0
+    stands = link_stands(tasks, layer, before, after, shift)
+    return Stands(*(column[np.isfinite(tasks.spaces[stands.place]) & (stands.start < stands.end)] for column in stands))
 
 
 def link_cost(
@@ -101,6 +167,7 @@ def joined(tasks: Tasks, successor: np.ndarray) -> tuple[Tasks, np.ndarray]:
         late=pd.Series(tasks.late * movable).groupby(task).min().to_numpy(),
         cost=np.array([np.bincount(task, row) for row in cost]),
         extra=np.array([np.bincount(task, row) for row in tasks.extra]),
+        inner_stands=tasks.inner_stands.plus(limited_stands(tasks, cost.argmin(axis=0)[before], before, after)),
     )
     return chains, task
 

@@ -1,6 +1,7 @@
 """What a block costs. Nothing outside this module multiplies by a rate.
 
-A block costs one `bus`, a `trip` for each trip, and an `empty_drive` for each deadhead, pull-out and pull-in.
+A block costs one `bus`, a `trip` for each trip, an `empty_drive` for each deadhead, pull-out and pull-in, and
+`standing` for the rest of the time that it is out. What schedulers avoid has a `penalty`, which is not money.
 """
 
 from collections.abc import Sequence
@@ -27,6 +28,7 @@ class Rates:
     cost_per_day: np.ndarray
     cost_per_km: np.ndarray
     cost_per_hour: np.ndarray
+    cost_per_standing_hour: np.ndarray
 
     @classmethod
     def of(cls, vehicles: Sequence[VehicleType]) -> "Rates":
@@ -51,6 +53,14 @@ class Rates:
         """A deadhead, a pull-out or a pull-in; infinite if it takes for ever, which marks a drive as impossible."""
         possible = np.isfinite(seconds)
         return np.where(possible, self._driving(np.where(possible, seconds, 0), km), np.inf)
+
+    def standing(self, seconds: ArrayLike) -> np.ndarray:
+        """Standing at a terminal, layover included. Time at the depot is free."""
+        return self.cost_per_standing_hour / 3600 * np.asarray(seconds)
+
+    def penalty(self, paid_seconds: ArrayLike) -> np.ndarray:
+        """Something that is worth so much paid time to avoid."""
+        return self.cost_per_hour / 3600 * np.asarray(paid_seconds)
 
     def _driving(self, seconds: ArrayLike, km: ArrayLike) -> np.ndarray:
         return self.cost_per_km * np.asarray(km) + self.cost_per_hour / 3600 * np.asarray(seconds)
@@ -77,7 +87,8 @@ def in_standard_money(vehicles: Sequence[VehicleType]) -> tuple[VehicleType, ...
 def rates_in_words(vehicles: Sequence[VehicleType]) -> str:
     """The rates, and what they leave out, for the reader of a report."""
     rates = "; ".join(
-        f"{each.name} {each.cost_per_day:,g} a day, {each.cost_per_km:,g} a km and {each.cost_per_hour:,g} an hour"
+        f"{each.name} {each.cost_per_day:,g} a day, {each.cost_per_km:,g} a km, {each.cost_per_hour:,g} an hour "
+        f"driving and {each.cost_per_standing_hour:,g} standing"
         for each in vehicles
     )
-    return f"{rates}. Only time spent driving is priced, not drivers' shifts."
+    return f"{rates}. Time is paid from pull-out to pull-in; drivers' duties are not planned."

@@ -1,6 +1,7 @@
 """The deadhead table: how long and how far a bus drives empty between two places."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -67,6 +68,11 @@ class DeadheadTable:
         seconds = self.seconds[:, origin, destination]
         band = np.where(np.isfinite(seconds), seconds, -1).argmax(axis=0)
         return self.seconds[band, origin, destination], self.km[band, origin, destination]
+
+    @cached_property
+    def slowest_seconds(self) -> np.ndarray:
+        """By (from, to). Infinite if the drive is not possible at some time of day."""
+        return self.seconds.max(axis=0)
 
     def fastest(self, origin: np.ndarray, destination: np.ndarray) -> np.ndarray:
         """Seconds in the fastest band."""

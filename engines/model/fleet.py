@@ -10,7 +10,7 @@ from engines.model.costs import Rates
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """Arrays by layer, type after type. Those of pull-outs and pull-ins are by (layer, place), and 0 without depots.
+    """Arrays by layer, type after type. Those of pull-outs and pull-ins are by (layer, place).
 
     Limit `k` holds the buses of the layers marked in `limited[k]` to `limits[k]`: first the types', then the depots'.
     """
@@ -34,7 +34,8 @@ class Fleet:
 
         limits = [(vehicle == n, each.available) for n, each in enumerate(vehicles) if each.available is not None]
         places = np.arange(len(deadheads.places))
-        out_seconds = out_cost = in_seconds = in_cost = np.zeros((len(vehicle), len(places)))
+        out_seconds = in_seconds = np.full((len(vehicle), len(places)), float(problem.garage.pull))
+        out_cost = in_cost = rates[:, None].empty_drive(out_seconds, problem.garage.pull_km)
         if depots is not None:
             home = deadheads.places.get_indexer(depots["depot"])[depot, None]
             (out_seconds, out_km), (in_seconds, in_km) = (
@@ -54,6 +55,11 @@ class Fleet:
     @property
     def has_depots(self) -> bool:
         return bool(self.depot[0] >= 0)
+
+    @property
+    def longest_pulls(self) -> float:
+        """Seconds, for a pull-out and a pull-in together."""
+        return float(sum(each[np.isfinite(each)].max(initial=0) for each in (self.out_seconds, self.in_seconds)))
 
     def layer_of(self, vehicle: np.ndarray, depot: np.ndarray) -> np.ndarray:
         return vehicle * max(self.depot.max() + 1, 1) + np.maximum(depot, 0)

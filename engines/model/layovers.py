@@ -10,6 +10,11 @@ LEAST_LAYOVER = 300
 DEFAULT_LAYOVER_IN_WORDS = "a tenth of the running time and at least five minutes, but no more than the trip has today"
 
 
+def asked_layover(running: pd.Series, share: pd.Series, least: pd.Series) -> pd.Series:
+    """By trip, what the agency's rules ask: a share of the running time, with a floor. NaN where neither is set."""
+    return np.fmax(np.ceil(running * share / 60 - 1e-9) * 60, least.mask(least.isna() & share.notna(), LEAST_LAYOVER))
+
+
 def time_for_layover(pairs: pd.DataFrame, deadheads: DeadheadTable, *, at_best: bool = False) -> pd.Series:
     """For two trips in a row, the `gap` between them less the deadhead between the terminals `from` and `to`.
 

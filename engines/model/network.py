@@ -1,12 +1,14 @@
 """Today's service, and the terminals, deadheads and rules that it is planned with. Times are seconds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, TypedDict
 
 import pandas as pd
 
-from engines.model.blocks import DepotRow, LinkRow
+from engines.model.blocks import DepotRow, LinkRow, SpacesRow
 from engines.model.deadheads import DeadheadRow, Ends
+from engines.model.garage import DAY, USUAL_LONGEST_BLOCK, GarageRules, through_routes
 
 
 class PlannedDayType(TypedDict):
@@ -16,6 +18,7 @@ class PlannedDayType(TypedDict):
     dates: int  # how many are planned
     first_date: str  # YYYYMMDD
     trips: int
+    longest_block: float  # the limit
 
 
 class TodaysTrip(Ends):
@@ -29,6 +32,7 @@ class TodaysTrip(Ends):
     running: int
     km: float
     layover: int
+    usual_layover: int  # without the agency's rules
     pinned: bool  # the settings, a transfer, a link or a frozen block hold it in place
     shift: int  # the most that blocking may move it
     frozen: bool
@@ -67,7 +71,7 @@ class Network:
     """`day_types` are those that are planned, busiest first.
 
     `allowed` says whether each route (a row) may use each vehicle type (a column). There are `calls` only if blocking
-    may move some trip.
+    may move some trip. `overruns` are as in `BlockingProblem`, by today's trip.
     """
 
     day_types: Annotated[pd.DataFrame, PlannedDayType]
@@ -79,6 +83,19 @@ class Network:
     links: Annotated[pd.DataFrame, LinkRow]
     todays_links: Annotated[pd.DataFrame, TodaysLink]
     calls: Annotated[pd.DataFrame | None, StopCall]
+    garage: GarageRules = field(default_factory=GarageRules, kw_only=True)
+    standing_spaces: Annotated[pd.DataFrame | None, SpacesRow] = field(default=None, kw_only=True)
+    overruns: Annotated[pd.DataFrame | None, float] = field(default=None, kw_only=True)
+
+    @cached_property
+    def sound_links(self) -> pd.DataFrame:
+        """Today's links that a bus can drive."""
+        return self.todays_links[self.todays_links.fault == ""]
+
+    @cached_property
+    def through_routes(self) -> pd.DataFrame:
+        links, route = self.sound_links, self.trips.route_id
+        return through_routes(links.assign(from_route=links.trip_id.map(route), to_route=links.next_trip_id.map(route)))
 
     @property
     def reference_day(self) -> str:
@@ -93,3 +110,15 @@ class Network:
         trips = self.trips.reset_index(names="source_trip_id")
         days = (trips[trips.service_id.isin(own)].assign(day_type=day) for day, own in self.day_types.services.items())
         return pd.concat(days, ignore_index=True)
+
+
+def usual_longest_blocks(day_types: pd.Index, trips: pd.DataFrame, links: pd.DataFrame) -> pd.Series:
+    """By day type, the limit on a block's length if the agency sets none. Of `TodaysTrip`s and `TodaysLink`s."""
+    sound = links.fault == ""
+    piece = (
+        ~sound | (links.trip_id != links.next_trip_id.shift()) | (links.day_type != links.day_type.shift())
+    ).cumsum()
+    start = links.trip_id.map(trips.departure)[sound].groupby(piece).min()
+    end = links.next_trip_id.map(trips.departure + trips.running)[sound].groupby(piece).max()
+    longest = (end - start).groupby(links.day_type[sound].groupby(piece).first()).max()
+    return longest.reindex(day_types, fill_value=0).astype(float).clip(USUAL_LONGEST_BLOCK, DAY)

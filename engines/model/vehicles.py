@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+RIDERS_A_SEAT = 1.6  # on a full city bus
+
 
 @dataclass(frozen=True)
 class VehicleType:
@@ -18,6 +20,12 @@ class VehicleType:
     cost_per_km: float
     cost_per_hour: float = 0.0  # of driving, in service or not
     available: int | None = None  # buses; None for no limit
+    cost_per_standing_hour: float = 0.0  # between pull-out and pull-in, layovers included
+    capacity: float = 0.0  # riders, seated and standing; left at 0, it follows from the seats
+
+    def __post_init__(self) -> None:
+        if not self.capacity:
+            object.__setattr__(self, "capacity", max(round(RIDERS_A_SEAT * self.seats, 1), self.desired_load))
 
 
 def type_names(vehicles: Sequence[VehicleType]) -> pd.Index:

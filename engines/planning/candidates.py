@@ -7,7 +7,7 @@ import numpy as np
 from engines.demand.profile import LoadProfile, load_profile
 from engines.model.line import Timetable
 from engines.model.vehicles import large_enough
-from engines.planning.goal import ROUNDING, WAIT_RESPONSE, Goal
+from engines.planning.goal import FULLNESS_WEIGHTS, ROUNDING, WAIT_RESPONSE, Goal
 from engines.timetable.coverage import left_waiting
 from engines.timetable.exact import ExactTimetables
 from engines.timetable.frontier import frontier
@@ -69,9 +69,8 @@ class LineAllowance:
         wait = min(today.mean_wait_minutes * (1 + goal.line_wait_increase), limits.most_wait)
         most_wait = max(wait, today.mean_wait_minutes) * ROUNDING
         if today.crowded_share > limits.most_crowded:
-            return cls(
-                most_wait, limits.aim_crowded, replace(today, crowded=limits.aim_crowded * today.load), 0.0, True
-            )
+            to_match = replace(today, crowded=limits.aim_crowded * today.load)
+            return cls(most_wait, limits.aim_crowded, to_match, 0.0, True)
         most_crowded = min(today.crowded_share + goal.line_crowding_increase, limits.most_crowded) * ROUNDING
         return cls(most_wait, most_crowded, today, goal.least_gain, False)
 
@@ -169,7 +168,8 @@ class LineCandidates:
         if candidate.sized:
             as_large = usable & large_enough(self.problem.vehicles)[candidate.timetable.vehicle]
             usable = np.where(as_large.any(axis=1, keepdims=True), as_large, usable)
-        costs = np.where(usable, rider_costs(self.problem, candidate.played, prices), np.inf)
+        fuller = np.tensordot(FULLNESS_WEIGHTS[1:], candidate.played.fullness[1:], 1) * self.goal.protects_riders
+        costs = np.where(usable, rider_costs(self.problem, candidate.played, prices) + prices.crowding * fuller, np.inf)
         # A type that would be too full is ruled out, unless it is the least full that there is.
         return np.where((costs > BREACH / 2) & (costs > costs.min(axis=1, keepdims=True)), np.inf, costs)
 

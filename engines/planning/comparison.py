@@ -14,11 +14,13 @@ from engines.planning.forecast import folds_of_days, left_out_figures
 from engines.planning.problem import Note
 from engines.planning.search import threads_for
 from engines.planning.timetables import Timetables
-from engines.planning.today import CountedLine, has_blocks, price_today
+from engines.planning.today import CountedLine
+from engines.planning.todays_blocks import rule_costs
 from engines.timetable.prices import Prices, trip_costs
 from engines.timetable.replay import Figures
 
-RIDER_FIGURES = ("load_discrepancy", "headway_deviation", "mean_wait_minutes", "crowded_share")
+RIDER_FIGURES = ("load_discrepancy", "headway_deviation", "mean_wait_minutes", "crowded_share", "left_behind_share")
+HOURS = ("paid_hours", "service_hours", "empty_hours", "longest_block_hours")
 WORTH_SAYING = 0.001  # a smaller rise, as a share of the wait or in points of crowding, prints as nothing
 
 Finals = dict[CountedLine, Timetable]  # timetables as the blocks left them
@@ -53,22 +55,47 @@ class WeighedTimetable(TypedDict):
     headway_deviation: float | None
     mean_wait_minutes: float | None
     crowded_share: float | None
+    left_behind_share: float | None
 
 
 def compare(plan: Timetables, blocks: BlockedPlan, finals: Finals, unit: float) -> tuple[dict[str, Any], list[Note]]:
-    """`before`, `after` and `forecast` for the reference day, whose counted lines are `finals`.
+    """`before`, `after`, `baseline` and `forecast` for the reference day, whose counted lines are `finals`.
 
     `blocks` are in the user's currency, and `plan` is in money that is worth `unit` of it.
     """
     problem, day_type, names = plan.problem, plan.problem.network.reference_day, blocks.problem.names
-    today = plan.baseline.trips[day_type]
-    known = price_today(problem.network, problem.vehicles, today).in_money(unit) if has_blocks(today) else None
-    before = {"trips": len(today), **_fleet_figures(known, day_type, names)}
+    today = plan.baseline.blocks[day_type]
+    before = {"trips": len(today.trips), **_fleet_figures(today.priced.in_money(unit), day_type, names)}
     after = {"trips": int(blocks.trips.day_type.eq(day_type).sum()), **_fleet_figures(blocks.result, day_type, names)}
-    bound = blocks.result.days.lower_bound[day_type]
-    after["lower_bound"] = None if pd.isna(bound) else round(float(bound), 2)
+    day = blocks.result.days.loc[day_type]
+    after["lower_bound"], after["objective"] = _rounded(day.lower_bound, 2), _rounded(day.cost + day.penalties, 2)
+    after["objective_lower_bound"] = _rounded(day.objective_bound, 2)
+    baseline: dict[str, Any] = {"basis": today.basis}
+    if today.as_run is not None:
+        saved = rule_costs(problem.network, problem.vehicles, today.trips, today)
+        baseline["as_run"] = _fleet_figures(today.as_run.in_money(unit), day_type, names)
+        baseline["rules"] = [
+            {"rule": rule, "cost": round(float(own.cost) * unit, 2), "buses": int(own.buses)}
+            for rule, own in saved.items()
+        ]
     was, now, forecast, notes = _forecast(plan, finals)
-    return {"before": before | _rider_figures(was), "after": after | _rider_figures(now), "forecast": forecast}, notes
+    sides = {"before": before | _rider_figures(was), "after": after | _rider_figures(now)}
+    return {**sides, "baseline": baseline, "forecast": forecast}, [*_baseline_notes(baseline), *notes]
+
+
+def _baseline_notes(baseline: dict[str, Any]) -> list[Note]:
+    if baseline["basis"] == "todays_blocks":
+        return []
+    today = "Today's figures are for today's timetable, blocked under the same rules as the plan"
+    if baseline["basis"] == "no_blocks":
+        return [Note("baseline_blocked", f"{today}, since the feed has no blocks.")]
+    as_run = baseline["as_run"]
+    rules = "; ".join(f"{each['rule']} {each['cost']:+,.0f} and {each['buses']:+} buses" for each in baseline["rules"])
+    message = (
+        f"{today}, since the feed's own blocks break them. As they run, those cost {as_run['cost']:,.0f} on "
+        f"{as_run['buses']:,} buses. What each broken rule costs a day, with the others kept: {rules}."
+    )
+    return [Note("baseline_blocked", message)]
 
 
 def line_outcomes(plan: Timetables, finals: Finals) -> pd.DataFrame:
@@ -158,9 +185,7 @@ def _kept_because(plan: Timetables, line: CountedLine) -> str:
     return "No other timetable served the goal enough better."
 
 
-def _fleet_figures(result: BlockingResult | None, day_type: str, names: pd.Index) -> dict[str, Any]:
-    if result is None:
-        return dict.fromkeys(("buses", "vehicles", "cost", "deadhead_km"))
+def _fleet_figures(result: BlockingResult, day_type: str, names: pd.Index) -> dict[str, Any]:
     day, moves = result.days.loc[day_type], result.moves[result.moves.day_type == day_type]
     by_type = moves.drop_duplicates("block").vehicle.value_counts().reindex(names, fill_value=0)
     return {
@@ -168,7 +193,15 @@ def _fleet_figures(result: BlockingResult | None, day_type: str, names: pd.Index
         "vehicles": {name: int(buses) for name, buses in by_type.items()},
         "cost": round(float(day.cost), 2),
         "deadhead_km": round(float(day.deadhead_km), 1),
+        **{name: round(float(day[name]), 2) for name in HOURS},
+        "spells": int(day.spells),
+        "route_changes": int(day.route_changes),
+        "late_departures": _rounded(day.late_departures, 4),
     }
+
+
+def _rounded(value: float, digits: int) -> float | None:
+    return None if pd.isna(value) else round(float(value), digits)
 
 
 def _rider_figures(figures: Figures) -> dict[str, float | None]:

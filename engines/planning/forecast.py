@@ -44,6 +44,7 @@ class Overfit:
             figures,
             waited=figures.waited * (1 + self.wait),
             crowded=figures.crowded + self.crowding * figures.load,
+            overloaded=figures.overloaded + self.crowding * figures.load,
             misfit=figures.misfit + self.misfit * figures.desired,
         )
 
@@ -91,6 +92,7 @@ def _demand_of(problem: LineProblem, evidence: CountEvidence, counts: np.ndarray
 
 
 def _scored(line: LineCandidates, timetable: Timetable, riders: Demand) -> Figures:
-    """The riders are one outcome, so no spread is added to them."""
+    """The riders are one outcome, so no spread is added to them, except to find those who are left behind."""
     played = replay(line.problem, timetable, riders)
-    return figures_of(replace(played, deviation=0 * played.deviation), timetable.vehicle, line.goal.period_minutes)
+    figures = figures_of(replace(played, deviation=0 * played.deviation), timetable.vehicle, line.goal.period_minutes)
+    return replace(figures, left_behind=figures_of(played, timetable.vehicle).left_behind)

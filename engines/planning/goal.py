@@ -14,6 +14,11 @@ from engines.timetable.replay import Figures
 GoalName = Literal["save", "serve", "even_load"]
 TimetableMethod = Literal["exact"] | Heuristic
 
+FULLNESS = ("crowded share", "crowded share of an average day", "share left behind")
+FULLNESS_NOISE = np.array([0, 0.001, 0.0002])  # the last two are often nil today, and less than this is not measurable
+# Against the price of a crowded rider. Without the second, small buses would be filled on every day, to pay for taking
+# the edge off large ones' worst days.
+FULLNESS_WEIGHTS = np.array([1, 1.5, 2])
 ROUNDING = 1 + 1e-6  # a figure within this factor of its limit keeps it
 MOST_HEADWAY_DEVIATION = 0.07  # the highest among the results of Ceder's paper
 # A wait falls about as the square root of its price, and less where the policy headway or full buses set the service.
@@ -36,6 +41,11 @@ class Yardstick:
     cost: float
     budget: float
     outgrown: bool = False
+
+    @property
+    def most_fullness(self) -> np.ndarray:
+        """The limits on the three shares of `FULLNESS`."""
+        return self.riders.fullness / max(self.riders.load, 1e-9) + FULLNESS_NOISE
 
     @property
     def cost_of_a_seat(self) -> float:
@@ -144,7 +154,13 @@ class Save(Goal):
         return {
             "cost": (cost, self.cost_limit(today)),
             "mean wait": (riders.mean_wait_minutes, today.riders.mean_wait_minutes),
-            "crowded share": (riders.crowded_share, today.riders.crowded_share),
+            **dict(
+                zip(
+                    FULLNESS,
+                    zip(riders.fullness / max(riders.load, 1e-9), today.most_fullness, strict=True),
+                    strict=True,
+                )
+            ),
         }
 
     def rationing(self, prices: Prices) -> Rationing:

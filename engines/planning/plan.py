@@ -22,7 +22,7 @@ LEAST_FINAL_SHARE = 0.25  # of the time limit, for the final blocks, however lon
 
 @dataclass(frozen=True, eq=False)
 class PlanAccount:
-    """The plan against today. `comparison` has the summary's `before`, `after` and `forecast`."""
+    """The plan against today. `comparison` has the summary's `before`, `after`, `baseline` and `forecast`."""
 
     today: Annotated[pd.DataFrame, BaselineTrip]
     lines: Annotated[pd.DataFrame, LineOutcome]

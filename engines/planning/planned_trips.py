@@ -39,7 +39,8 @@ def blocking_problem(
     runs_on[number, days.index.get_indexer(planned.day_type)] = True
     service = pd.DataFrame(runs_on).groupby(list(range(len(days))), sort=False).ngroup().astype("str")
     day_types = tuple(
-        DayType(name, frozenset(service[runs_on[:, n]]), int(days.dates[name])) for n, name in enumerate(days.index)
+        DayType(name, frozenset(service[runs_on[:, n]]), int(days.dates[name]), float(days.longest_block[name]))
+        for n, name in enumerate(days.index)
     )
     trips = source[["route_id", "from", "to", "layover", "km"]].assign(
         trip_id=trip_id,
@@ -54,7 +55,21 @@ def blocking_problem(
     right_size = fits[names.get_indexer(first.vehicle)] & fits.T[names.get_indexer(first.largest_vehicle)]
     may_run = pd.DataFrame(right_size & network.allowed.loc[source.route_id, names].to_numpy(), trips.trip_id, names)
     links = _links(network.links, first.source_trip_id[first.departure == source.departure], trip_id)
-    problem = BlockingProblem(trips, network.deadheads, vehicles, day_types, network.depots, links, may_run)
+    overruns = network.overruns
+    problem = BlockingProblem(
+        trips,
+        network.deadheads,
+        vehicles,
+        day_types,
+        network.depots,
+        links,
+        may_run,
+        garage=network.garage,
+        todays_links=_todays_links(network, planned.assign(id=trip_id.array[number])),
+        through_routes=network.through_routes,
+        overruns=None if overruns is None else overruns.reindex(first.source_trip_id, fill_value=0).set_axis(trip_id),
+        standing_spaces=network.standing_spaces,
+    )
     return problem, pd.Series(trip_id.array[number], planned.index)
 
 
@@ -66,6 +81,16 @@ def _trip_ids(trips: pd.DataFrame, retimed: pd.Series) -> pd.Series:
     while (repeated := ids.duplicated()).any():
         ids = ids.mask(repeated, ids + "+")
     return ids
+
+
+def _todays_links(network: Network, planned: pd.DataFrame) -> pd.DataFrame:
+    """Those whose trips both run as they do today, under the problem's `id`s."""
+    same = planned[planned.departure == planned.source_trip_id.map(network.trips.departure)]
+    same = same.drop_duplicates(["day_type", "source_trip_id"])[["day_type", "source_trip_id", "id"]]
+    links = network.sound_links[["day_type", "trip_id", "next_trip_id"]]
+    for today, end in (("trip_id", "from_trip_id"), ("next_trip_id", "to_trip_id")):
+        links = links.merge(same.set_axis(["day_type", today, end], axis=1)).drop(columns=today)
+    return links
 
 
 def _links(links: pd.DataFrame, source_id: pd.Series, trip_id: pd.Series) -> pd.DataFrame | None:

@@ -24,6 +24,7 @@ class Note:
 
     kind: Literal[
         "goal_not_met",
+        "baseline_blocked",
         "shifts_not_used",
         "vehicles_assumed",
         "lines_not_counted",

@@ -9,7 +9,7 @@ from engines.blocking.pricing import move_costs
 from engines.model.blocks import BlockingProblem, BlockingResult
 from engines.model.vehicles import buses_available
 from engines.planning.candidates import CROWDING_TO_MISFIT
-from engines.planning.goal import ROUNDING
+from engines.planning.goal import FULLNESS_WEIGHTS, ROUNDING
 from engines.planning.search import SearchState, least_price
 
 SPARE_CROWDING = 0.005  # of the allowance, kept so that the final blocking may swap the vehicles of light trips
@@ -46,8 +46,10 @@ def size_blocks(state: SearchState, problem: BlockingProblem, blocks: BlockingRe
     line_prices, price = np.zeros(len(state.lines)), prices.crowding
 
     def within_allowance(price: float) -> bool:
-        crowded = costs.crowded(costs.types_at(np.maximum(price, line_prices))[costs.block])
-        return crowded.sum() <= (allowance or 0) * (1 - SPARE_CROWDING)
+        return overshoot(costs.types_at(np.maximum(price, line_prices))) <= 1 - SPARE_CROWDING
+
+    def overshoot(types: np.ndarray) -> float:
+        return np.inf if allowance is None else costs.overshoot(types[costs.block], allowance)
 
     for _ in range(LINE_PRICE_STEPS):
         if allowance is not None:
@@ -58,7 +60,7 @@ def size_blocks(state: SearchState, problem: BlockingProblem, blocks: BlockingRe
         floor = max(price, prices.misfit * CROWDING_TO_MISFIT)
         line_prices[over] = np.maximum(line_prices[over], floor) * LINE_PRICE_STEP
     crowded = costs.crowded(costs.as_blocked[costs.block])
-    good_enough = crowded.sum() <= (allowance or -1) * ROUNDING and (crowded <= costs.most_crowded).all()
+    good_enough = overshoot(costs.as_blocked) <= ROUNDING and (crowded <= costs.most_crowded).all()
     cheaper = costs.cost_of(costs.as_blocked) < costs.cost_of(types)
     too_many = np.bincount(types, minlength=len(problem.vehicles)) > buses_available(problem.vehicles)
     if (good_enough and cheaper) or too_many.any():
@@ -73,17 +75,17 @@ def size_blocks(state: SearchState, problem: BlockingProblem, blocks: BlockingRe
         price=price,
         line_prices=line_prices,
         lines_within_limit=bool((costs.crowded(assigned) <= costs.most_crowded).all()),
-        overshoot=(crowded.sum() + 1) / (max(allowance or 0, 0) * (1 - 2 * SPARE_CROWDING) + 1),
+        overshoot=overshoot(costs.as_blocked) / (1 - 2 * SPARE_CROWDING),
         lines_over=crowded > costs.most_crowded,
     )
 
 
-def _crowding_allowance(state: SearchState) -> float | None:
-    """How many riders of the chosen timetables may be crowded, on the counts that were fitted; None for any number."""
+def _crowding_allowance(state: SearchState) -> np.ndarray | None:
+    """The most `fullness` of the chosen timetables, on the counts that were fitted; None for any."""
     if not state.goal.protects_riders:
         return None
-    planned, own = state.total(state.chosen), sum(each.figures.crowded for each in state.chosen)
-    return state.yardstick.riders.crowded_share * planned.load - planned.crowded + own
+    planned, own = state.total(state.chosen), sum(each.figures.fullness for each in state.chosen)
+    return state.yardstick.most_fullness * planned.load - planned.fullness + own
 
 
 class _TypeCosts:
@@ -99,7 +101,9 @@ class _TypeCosts:
         but_crowding = replace(state.steering.prices, crowding=0.0)
         self.fit = np.vstack([line.vehicle_costs(chosen, but_crowding) for line, chosen in state.pairs])
         self.unpriced = self.money + self._by_block(np.where(problem.allowed.T, 0, np.inf)) + self._by_block(self.fit)
-        self.riders = np.vstack([each.played.crowded * each.played.counted[:, None] for each in state.chosen])
+        self.fullness = np.hstack([each.played.fullness * each.played.counted[:, None] for each in state.chosen])
+        self.riders = self.fullness[0]
+        self.priced = np.tensordot(FULLNESS_WEIGHTS, self.fullness, 1) if state.goal.protects_riders else self.riders
         self.line = np.repeat(np.arange(len(state.lines)), [len(each.timetable) for each in state.chosen])
         self.trip = np.arange(len(self.line))
         least = np.bincount(self.line, np.where(np.isfinite(self.fit), self.riders, np.inf).min(axis=1))
@@ -108,7 +112,7 @@ class _TypeCosts:
 
     def types_at(self, line_prices: np.ndarray) -> np.ndarray:
         """Each block's cheapest type, at each line's price of crowding."""
-        return (self.unpriced + self._by_block(line_prices[self.line, None] * self.riders)).argmin(axis=1)
+        return (self.unpriced + self._by_block(line_prices[self.line, None] * self.priced)).argmin(axis=1)
 
     def cost_of(self, types: np.ndarray) -> float:
         return self.money[np.arange(len(types)), types].sum()
@@ -117,20 +121,25 @@ class _TypeCosts:
         """Riders above the desired load on each line, given each trip's vehicle."""
         return np.bincount(self.line, self.riders[self.trip, vehicle[self.trip]])
 
-    def needs(self, assigned: np.ndarray, allowance: float | None) -> np.ndarray:
+    def overshoot(self, vehicle: np.ndarray, allowance: np.ndarray) -> float:
+        """The network's fullness as a multiple of its allowance, by the measure that is nearest to its limit."""
+        fullness = self.fullness[:, self.trip, vehicle[self.trip]].sum(axis=1)
+        return float(((fullness + 1e-9) / (allowance.clip(min=0) + 1e-9)).max())
+
+    def needs(self, assigned: np.ndarray, allowance: np.ndarray | None) -> np.ndarray:
         """The smallest vehicles on which the limits would still hold. The trips that mind least go down first."""
         own, others = assigned[self.trip], self.least[len(self.trip) :]
         if allowance is None:
             return np.concatenate([own, others])
         as_good = self.fit <= self.fit[self.trip, own, None] + 1e-6
-        added = np.where(as_good, self.riders, np.inf) - self.riders[self.trip, own, None]
+        added = np.where(as_good, self.priced, np.inf) - self.priced[self.trip, own, None]
         limits = np.maximum(self.most_crowded, self.crowded(own))
 
         def smallest(strictness: float | np.ndarray) -> np.ndarray:
             return np.where(added * strictness <= 1, np.arange(added.shape[1]), own[:, None]).max(axis=1)
 
         def holds(strictness: float) -> bool:
-            return self.crowded(smallest(strictness)).sum() <= allowance
+            return self.overshoot(smallest(strictness), allowance) <= 1
 
         needs = smallest(least_price(holds, STRICTNESS, STRICTEST / STRICTNESS))
         needs = np.where((self.crowded(needs) > limits)[self.line], smallest(STRICTEST), needs)

@@ -16,7 +16,7 @@ from engines.planning.planned_trips import blocking_problem
 from engines.planning.problem import Note, PlanningProblem, Progress
 from engines.planning.rounds import DayChoice, choose
 from engines.planning.search import DayProblem
-from engines.planning.today import Baseline, CountedLine, certain_cost, price_today
+from engines.planning.today import Baseline, CountedLine
 from engines.timetable.prices import Prices
 from engines.timetable.replay import Figures, figures_of, replay
 
@@ -86,24 +86,23 @@ def keeping_today(plan: Timetables, day_types: set[str]) -> Timetables:
 
 def _with_day(plan: Timetables, day_type: str, progress: Progress) -> Timetables:
     """Plan the day type's lines, but for those that it shares with one already planned."""
-    problem, network, today = plan.problem, plan.problem.network, plan.baseline.trips[day_type]
+    problem, network, today = plan.problem, plan.problem.network, plan.baseline.blocks.get(day_type)
     free = [line for line in plan.baseline.lines_on(day_type) if line.name not in plan.lines]
     settled = [line for line in plan.baseline.lines_on(day_type) if line.name in plan.lines]
-    if not free:
+    if not free or today is None:
         return replace(plan, trips={**plan.trips, day_type: _day_trips(plan, day_type, [])})
 
     def blocking(timetables: Sequence[Timetable]) -> BlockingProblem:
         trips = _day_trips(plan, day_type, list(zip(free, timetables, strict=True)))
         return blocking_problem(network, problem.vehicles, trips)[0]
 
-    priced = price_today(network, problem.vehicles, today)
     day = DayProblem(
         [line.problem for line in free],
         [line.evidence for line in free],
         blocking,
         list(network.places.index),
-        cost_today=priced.days.cost.iloc[0],
-        budget=certain_cost(priced, today, problem.vehicles),
+        cost_today=today.cost,
+        budget=today.budget,
         settled_before=sum((plan.figures(line, line.problem.today) for line in settled), Figures()),
         settled_after=sum((plan.expected(line, plan.lines[line.name].timetable) for line in settled), Figures()),
     )
@@ -147,7 +146,7 @@ def _day_trips(plan: Timetables, day_type: str, new: Sequence[tuple[CountedLine,
     names = type_names(plan.problem.vehicles)
     source = np.concatenate([line.named.trip_ids.to_numpy()[timetable.source] for line, timetable in planned])
     departure = np.concatenate([timetable.departure for _, timetable in planned])
-    was = plan.problem.network.trips[["departure", "block_id"]].loc[source]
+    was = today.set_index("source_trip_id")[["departure", "block_id"]].loc[source]
     moved_by = np.abs(departure - was.departure.to_numpy())
     # Of the copies of one of today's trips, the nearest is that trip.
     is_copy = pd.Series(moved_by).groupby(source).rank(method="first").to_numpy() > 1

@@ -49,9 +49,10 @@ class Prices:
 
 
 def trip_costs(problem: LineProblem, source: np.ndarray, departure: np.ndarray, buses: BusValues | None) -> np.ndarray:
-    """[departure, vehicle]: the cost of driving the trip and, with `buses`, of taking a bus away from other work."""
+    """[departure, vehicle]: the cost of the trip and its layover and, with `buses`, of taking a bus from other work."""
     line = problem.line
     driving = problem.rates.trip(line.running[source, None], line.km[source, None])
+    driving = driving + problem.rates.standing(line.layover[source, None])
     if buses is None:
         return driving
     ready = departure + line.running[source] + line.layover[source]

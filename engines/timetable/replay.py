@@ -27,11 +27,27 @@ class Replay:
     waited: np.ndarray
     desired: np.ndarray
     at_trunk: np.ndarray  # sorted passing times at the busiest segment
+    capacity: np.ndarray  # by vehicle
 
     @cached_property
     def crowded(self) -> np.ndarray:
         """[departure, vehicle]: the riders expected above the desired load."""
         return expected_excess(self.load[:, None], self.deviation[:, None], self.desired)
+
+    @property
+    def overloaded(self) -> np.ndarray:
+        """[departure, vehicle]: the riders above the desired load on an average day."""
+        return (self.load[:, None] - self.desired).clip(min=0)
+
+    @cached_property
+    def left_behind(self) -> np.ndarray:
+        """[departure, vehicle]: the riders expected above the capacity."""
+        return expected_excess(self.load[:, None], self.deviation[:, None], self.capacity)
+
+    @cached_property
+    def fullness(self) -> np.ndarray:
+        """[measure, departure, vehicle]: `crowded`, `overloaded` and `left_behind`."""
+        return np.stack([self.crowded, self.overloaded, self.left_behind])
 
     @property
     def misfit(self) -> np.ndarray:
@@ -51,6 +67,8 @@ class Figures:
     misfit: float = 0.0
     headways: float = 0.0
     unevenness: float = 0.0
+    overloaded: float = 0.0
+    left_behind: float = 0.0
 
     def __add__(self, other: "Figures") -> "Figures":
         return Figures(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
@@ -62,6 +80,19 @@ class Figures:
     @property
     def crowded_share(self) -> float:
         return self.crowded / max(self.load, 1e-9)
+
+    @property
+    def overloaded_share(self) -> float:
+        return self.overloaded / max(self.load, 1e-9)
+
+    @property
+    def left_behind_share(self) -> float:
+        return self.left_behind / max(self.load, 1e-9)
+
+    @property
+    def fullness(self) -> np.ndarray:
+        """As in `Replay`."""
+        return np.array([self.crowded, self.overloaded, self.left_behind])
 
     @property
     def load_discrepancy(self) -> float:
@@ -106,6 +137,7 @@ def replay(problem: LineProblem, timetable: Timetable, demand: Demand | None = N
         unsorted(waited, order).sum(axis=1),
         problem.rules.desired_load[minute_of(timetable.departure)],
         trunk[np.isfinite(trunk)],
+        np.array([vehicle.capacity for vehicle in problem.vehicles]),
     )
 
 
@@ -121,6 +153,8 @@ def figures_of(played: Replay, vehicle: np.ndarray, period_minutes: int = 60) ->
         misfit=played.misfit[on] @ played.counted,
         headways=headways,
         unevenness=deviation * headways,
+        overloaded=played.overloaded[on] @ played.counted,
+        left_behind=played.left_behind[on] @ played.counted,
     )
 
 

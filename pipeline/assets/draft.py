@@ -8,8 +8,10 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
+from engines.blocking.pricing import as_driven_between_terminals
 from engines.model.blocks import BlockingProblem
 from engines.model.costs import rates_in_words
+from engines.model.garage import UNPLACED_DEPOT
 from engines.model.layovers import DEFAULT_LAYOVER_IN_WORDS
 from engines.planning.final_blocks import BlockedPlan
 from engines.planning.plan import PlanAccount
@@ -31,6 +33,7 @@ SUMMARY_FORMAT = 1
 # The findings that a reader of the summary must see, since its figures depend on them.
 _ASSUMING = (
     "goal_not_met",
+    "baseline_blocked",
     "vehicles_assumed",
     "deadheads_estimated",
     "lines_not_counted",
@@ -49,7 +52,8 @@ class DraftSettings:
     @classmethod
     def of(cls, settings: Settings) -> "DraftSettings":
         costs_given = bool(settings.vehicles) and all(each.has_costs for each in settings.vehicles)
-        return cls(settings.goal, settings.since, costs_given, settings.blocking.layover_minutes is not None)
+        layover_given = (settings.blocking.layover_minutes, settings.blocking.layover_share) != (None, None)
+        return cls(settings.goal, settings.since, costs_given, layover_given)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +79,9 @@ def write_draft(
     ledger, reading = counts.counts.ledger, (*schedule.findings, *network.findings, *counts.counts.findings)
     findings = [*reading, *plan_findings(timetables, blocks), *new_feed.findings]
     summary = _summary(own.goal, network, counts.counts, timetables, findings)
-    trips, moves = published_trips(schedule, blocks, new_feed), published_moves(blocks, new_feed)
-    tables = csv_tables(network.terminals, blocks, trips, moves)
+    trips, moves = published_trips(schedule, blocks, new_feed), published_moves(blocks, new_feed, blocks.result.moves)
+    driven = published_moves(blocks, new_feed, as_driven_between_terminals(blocks.problem, blocks.result.moves))
+    tables = csv_tables(network.terminals, blocks, trips, driven)
     if len(ledger):
         tables["counts.csv"] = ledger.drop(columns="count_id")
     files = {
@@ -95,9 +100,10 @@ def write_draft(
         todays_trips=today.set_axis(["trip_id", "vehicle", "expected_load"], axis=1),
         trips=trips,
         moves=moves,
+        driven=driven,
         days=blocks.result.days,
         problem=blocks.problem,
-        places=network.places,
+        places=network.places.reindex([*network.places.index, UNPLACED_DEPOT]).fillna({"name": "Depot"}),
         lines=_line_contents(demand, timetables),
         coverage=match_rates(ledger).set_index("route") if len(ledger) else None,
         findings=findings,
@@ -149,12 +155,18 @@ def _line_contents(demand: LineDemand, timetables: PlanAccount) -> list[LineCont
 
 def _assumptions(own: DraftSettings, problem: BlockingProblem, findings: Sequence[Finding]) -> list[str]:
     said = [finding.message for code in _ASSUMING for finding in findings if finding.code == code]
+    garage, longest = problem.garage, max(day.longest_block for day in problem.day_types) / 3600
     source = "come from the settings" if own.costs_given else "include round defaults, which are no agency's"
     said.append(f"Costs {source}: {rates_in_words(problem.vehicles)}")
     if not own.layover_given:
         said.append(f"Where the settings give no layover, it is {DEFAULT_LAYOVER_IN_WORDS}.")
     if problem.depots is None:
-        said.append("No depots are set, so the drives to a block's first trip and from its last are not counted.")
+        pull = f"{garage.pull / 60:g} minutes and {garage.pull_km:g} km"
+        said.append(f"No depots are set, so each pull-out and pull-in is taken to be {pull}.")
+    said.append(
+        f"Beside money, the blocks avoid changes of route ({garage.route_change / 60:g} paid minutes each) and "
+        f"breaking today's links ({garage.relink / 60:g}). None lasts over {longest:.3g} hours."
+    )
     said.append("A trip's distance is measured straight from stop to stop, so it is a little short.")
     return said
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from engines.model.deadheads import DeadheadTable
-from engines.model.layovers import layovers
-from engines.model.network import Network
+from engines.model.layovers import asked_layover, layovers
+from engines.model.network import Network, usual_longest_blocks
 from gtfs_io.feed.deadheads import overlaid, read_deadheads
 from gtfs_io.feed.files import Feed
 from gtfs_io.feed.points import calls_for_riders
@@ -23,7 +23,15 @@ from pipeline.progress import log
 from pipeline.settings import Settings
 from pipeline.settings.blocking import BlockingSettings, Depot
 from pipeline.settings.section import SETTING_WRONG
-from pipeline.tables.agency_rules import allowed_vehicles, check_names, interline_groups, operators, ruled
+from pipeline.tables.agency_rules import (
+    allowed_vehicles,
+    check_names,
+    garage_rules,
+    interline_groups,
+    operators,
+    ruled,
+    standing_spaces,
+)
 from pipeline.tables.links import ENDS, hard_links
 
 DEADHEADS_ESTIMATED = Code(
@@ -40,6 +48,7 @@ FEED_HAS_ERRORS = Code(
 )  # fmt: skip
 
 FARTHEST_DEPOT_KM = 300  # from any terminal; further than that, its position is a slip of the pen
+_LAYOVER_KEYS = "layover_share", "layover_minutes"
 _FOR_THE_SEARCH = {"method", "time_limit_seconds"}  # of [blocking]: these do not shape the network
 
 
@@ -91,9 +100,11 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
 
     pinned = trips.frozen | today.feed_trip_id.isin(trips_in_transfers(feed)) | trips.index.isin(links[ENDS].stack())
     pinned |= trips.index.isin(own.pinned_trips) | today.feed_trip_id.isin(own.pinned_trips)
-    asked = ruled(blocking, "layover_minutes", trips, terminal_of, "to").astype(float) * 60
+    share, least = (ruled(blocking, key, trips, terminal_of, "to").astype(float) for key in _LAYOVER_KEYS)
+    asked, linked = asked_layover(trips.running, share, least * 60), links.set_index("from_trip_id").spare
     trips = trips.assign(
-        layover=layovers(trips, asked, driven, links.set_index("from_trip_id").spare, table),
+        layover=layovers(trips, asked, driven, linked, table),
+        usual_layover=layovers(trips, asked * np.nan, driven, linked, table),
         pinned=pinned,
         shift=ruled(blocking, "shift_minutes", trips, terminal_of, "from").astype("int64") * 60 * ~pinned,
         operator=operator,
@@ -101,12 +112,14 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
         longest_wait=ruled(blocking, "longest_wait_minutes", trips, terminal_of, "from").astype(float) * 60,
     )
 
+    hours = blocking.max_block_hours
+    longest = float(round(hours * 3600)) if hours else usual_longest_blocks(day_types.index, trips, driven)
     findings += [*_block_faults(driven, schedule), *unkept, *apart]
     if errors := validator_errors(feed.zipped(), day_types.first_date.iloc[0]):
         listed = ", ".join(f"{code} ({count:,})" for code, count in errors.items())
         findings.append(FEED_HAS_ERRORS.found(f"The input feed has validator errors of its own: {listed}."))
     return NetworkSurvey(
-        day_types=day_types,
+        day_types=day_types.assign(longest_block=longest),
         trips=trips,
         allowed=allowed_vehicles(blocking, own.vehicles, schedule.routes.index),
         places=places.rename_axis("place"),
@@ -115,6 +128,8 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
         links=links[ENDS],
         todays_links=driven,
         calls=_calls(schedule) if trips["shift"].any() else None,
+        garage=garage_rules(blocking),
+        standing_spaces=standing_spaces(blocking, terminal_of),
         terminals=terminals,
         feed_errors=errors,
         findings=tuple(findings),

@@ -1,8 +1,11 @@
 """The assets `timetables` and `blocks`. One step makes both, since they are chosen together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import pandas as pd
+
+from engines.demand.overruns import likely_overruns
 from engines.demand.sample import CountEvidence
 from engines.model.network import Network
 from engines.model.vehicles import VehicleType
@@ -38,6 +41,10 @@ SHIFTS_NOT_USED = Code(
 GOAL_NOT_MET = Code(
     "goal_not_met", "warning", "No new timetable met the goal once it was blocked, so today's is kept.",
     "Loosen the rules or the limits on lines, or choose another goal.",
+)  # fmt: skip
+BASELINE_BLOCKED = Code(
+    "baseline_blocked", "info", "The plan is compared with today's timetable, blocked under the same rules.",
+    "Nothing, unless a rule that it names was not meant.",
 )  # fmt: skip
 FORECAST_IN_SAMPLE = Code(
     "forecast_in_sample", "warning", "Too few days were counted to test the plan on a day that it had not seen.",
@@ -77,7 +84,7 @@ def planning_problem(
     check_rules(own.timetable, schedule)
     lines, widths = list(samples(schedule, network, counts.observations, own.since)), demand.lines.smoothing_minutes
     return PlanningProblem(
-        network,
+        replace(network, overruns=_overruns(schedule, counts.overruns)),
         own.vehicles,
         own.goal,
         rule_book(own.timetable, own.vehicles),
@@ -88,6 +95,14 @@ def planning_problem(
         limits=own.limits,
         blocking=own.blocking,
     )
+
+
+def _overruns(schedule: Schedule, counted: pd.DataFrame) -> pd.DataFrame | None:
+    """A counted trip's kind of day is that of its date in the feed, or else that of its trip."""
+    trips, days = schedule.trips.set_index("trip_id"), schedule.day_types.explode("services")
+    trips = trips.assign(kind=trips.service_id.map(days.drop_duplicates("services").set_index("services").kind))
+    kind = counted.service_date.map(schedule.dates.map(schedule.day_types.kind)).astype(object)
+    return likely_overruns(trips, counted.assign(kind=kind.fillna(counted.trip_id.map(trips.kind))))
 
 
 def make_plan(

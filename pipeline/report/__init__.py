@@ -16,6 +16,6 @@ def report_files(content: Content) -> dict[str, bytes]:
     return {
         "report.html": render_page(tables).encode(),
         "blocks.xlsx": render_workbook(tables),
-        "tods.zip": supplements(content.feed, content.moves, depots, content.dates).zipped(),
+        "tods.zip": supplements(content.feed, content.driven, depots, content.dates).zipped(),
         "trip_capacity.txt": trip_capacity(content.trips, seats),
     }

@@ -78,5 +78,6 @@ def _head(sheet: Sheet, block: Any, page: str) -> None:
     sheet.new_page()
     sheet.line(f"Block {block.block_id}{page}", "title")
     sheet.line(f"{day_labels(block.day_types, DAY_TYPES_NAMED)}  ·  {block.vehicle}{depot}", "subtitle")
-    sheet.line(f"Trips: {block.trips}. Distance: {block.km:,.1f} km, of which {block.empty_km:,.1f} empty.")
+    distance = f"{block.km:,.1f} km, of which {block.empty_km:,.1f} empty"
+    sheet.line(f"Trips: {block.trips}. Distance: {distance}. Paid: {block.paid / 3600:.1f} hours.")
     sheet.line()

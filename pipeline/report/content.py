@@ -44,6 +44,7 @@ class Content:
     todays_trips: `trip_id` (the schedule's), `vehicle` and `expected_load` (NaN if unknown).
     trips: `trips.csv`, with times in seconds and the schedule's id as `source_trip_id`.
     moves: `BlockingResult.moves` for every day type, with the published `trip_id` and `block_id`.
+    driven: the same without a depot whose place is not known, for files in which every place has a position.
     days: `BlockingResult.days`. problem: what was blocked.
     places: by terminal or depot: `name`, `lat`, `lon`. A terminal is a `stop_id`.
     coverage: by route, as the feed or else the counts name it: trips `counted`, `matched` and `used`, and `reasons`.
@@ -58,6 +59,7 @@ class Content:
     todays_trips: pd.DataFrame
     trips: pd.DataFrame
     moves: pd.DataFrame
+    driven: pd.DataFrame
     days: pd.DataFrame
     problem: BlockingProblem
     places: pd.DataFrame

@@ -11,19 +11,28 @@ import pandas as pd
 from gtfs_io.times import clock
 from pipeline.report.tables import LINE, Tables
 
-Unit = Literal["count", "minutes", "share"]
+Unit = Literal["count", "tenths", "minutes", "share"]
 
 LEAST_SHARE = 0.0005  # a smaller one would print as 0.0%
 LINES_SHOWN = 6
 WELL_ABOVE = 1.25  # times the desired load
+NEUTRAL = ("trips", "service_hours", "longest_block_hours")
 NOTICEABLE_WAIT = 0.1  # minutes
 MEASURES: dict[str, tuple[str, Unit, str]] = {
-    "cost": ("Cost for the day", "count", "Buses, distance and driving time, at the rates in the settings"),
+    "cost": ("Cost for the day", "count", "Buses, distance and paid time, at the rates in the settings"),
     "buses": ("Buses", "count", "One block is one bus for the whole day"),
     "trips": ("Trips", "count", "Departures in service"),
     "deadhead_km": ("Empty running, km", "count", "Deadheads, pull-outs and pull-ins"),
+    "paid_hours": ("Paid hours", "count", "From pull-out to pull-in, without time at the depot"),
+    "service_hours": ("Hours in service", "count", "Running trips"),
+    "empty_hours": ("Empty hours", "count", "Deadheads, pull-outs and pull-ins"),
+    "spells": ("Spells", "count", "Stretches of work from a pull-out to a pull-in"),
+    "route_changes": ("Changes of route", "count", "Within a spell"),
+    "longest_block_hours": ("Longest block, hours", "tenths", "From its first departure to its last arrival"),
+    "late_departures": ("Late departures", "share", "Expected over 5 minutes late because the bus is not back"),
     "mean_wait_minutes": ("Mean wait", "minutes", "Of a rider who comes to the stop at random"),
     "crowded_share": ("Crowding", "share", "Share of riders who are beyond the desired load"),
+    "left_behind_share": ("Left behind", "share", "Share of riders expected beyond a bus's capacity"),
     "load_discrepancy": ("Load discrepancy", "share", "How far loads are from the desired load, over or under"),
     "headway_deviation": ("Headway deviation", "share", "Extra waiting that uneven gaps cause"),
 }
@@ -44,11 +53,13 @@ class Figure:
     def show(self, value: float | None) -> str:
         if value is None:
             return "unknown"
-        return {"count": "{:,.0f}", "minutes": "{:.2f} min", "share": "{:.1%}"}[self.unit].format(self._rounded(value))
+        return {"count": "{:,.0f}", "tenths": "{:,.1f}", "minutes": "{:.2f} min", "share": "{:.1%}"}[self.unit].format(
+            self._rounded(value)
+        )
 
     def _rounded(self, value: float) -> float:
         """A half goes up, as it does in a spreadsheet, so that the page and the workbook print the same."""
-        step = Decimal({"count": "1", "minutes": "0.01", "share": "0.001"}[self.unit])
+        step = Decimal({"count": "1", "tenths": "0.1", "minutes": "0.01", "share": "0.001"}[self.unit])
         return float(Decimal(str(value)).quantize(step, ROUND_HALF_UP))
 
     @property
@@ -70,8 +81,8 @@ class Figure:
 
     @property
     def verdict(self) -> str:
-        """Less is better, except that trips and the buses of one type are neither good nor bad."""
-        if not self.difference or self.key not in MEASURES or self.key == "trips":
+        """Less is better, except for the `NEUTRAL` measures and the buses of one type."""
+        if not self.difference or self.key not in MEASURES or self.key in NEUTRAL:
             return "same"
         return "better" if self.difference < 0 else "worse"
 
@@ -104,20 +115,25 @@ def fleet(tables: Tables) -> list[Figure]:
 def headline(tables: Tables) -> str:
     known = figures(tables)
     cost, buses, wait = known["cost"], known["buses"], known["mean_wait_minutes"]
-    if cost.before is None or buses.before is None:
+    if (
+        tables.content.summary["baseline"]["basis"] != "todays_blocks"
+        and not tables.content.summary["lines"]["rebuilt"]
+    ):
         return f"The plan runs on {_buses(buses.after)}, at a cost of {cost.show(cost.after)} a day."
     words = f"The plan costs {_compared(cost, 'less', 'more')} today"
     if wait.difference is not None:
         return (
             f"{words}, and riders wait {_compared(wait, 'less', 'longer').removesuffix(' than').removesuffix(' as')}."
         )
-    return f"{words}, on {_buses(buses.after)}" + (f" in place of {buses.before:,}." if buses.difference else ".")
+    return f"{words}, on {_buses(buses.after)}" + (
+        f" in place of {buses.show(buses.before)}." if buses.difference else "."
+    )
 
 
 def account(tables: Tables) -> list[str]:
     """What changes, and how good the blocks are proved to be."""
     summary, known = tables.content.summary, figures(tables)
-    trips, buses, cost = known["trips"], known["buses"], known["cost"]
+    trips, buses = known["trips"], known["buses"]
     rebuilt, kept = summary["lines"]["rebuilt"], summary["lines"]["kept"]
     status = tables.trips["status"]
     if rebuilt:
@@ -127,16 +143,24 @@ def account(tables: Tables) -> list[str]:
     else:
         words = ["Every trip leaves when it does today; only the blocks are planned."]
     day = f"The busiest day has {trips.show(trips.after)} trips on {_buses(buses.after)}"
-    if buses.before is None:
-        words.append(f"{day}. The feed does not say how today's buses are blocked, so there is no cost to compare.")
+    if summary["baseline"]["basis"] != "todays_blocks":
+        reason = "has no blocks" if summary["baseline"]["basis"] == "no_blocks" else "has blocks that break the rules"
+        words.append(f"{day}. The feed {reason}, so today stands for today's timetable, blocked under the same rules.")
     elif not trips.difference:
         words.append(f"{day}, {f'against {buses.before:,}' if buses.difference else 'as it has'} today.")
     else:
         words.append(f"{day}, against {trips.show(trips.before)} on {buses.show(buses.before)} today.")
-    if (bound := summary["after"].get("lower_bound")) and cost.after is not None:
-        gap = max(cost.after / bound - 1, 0)
+    if bound := summary["after"]["objective_lower_bound"]:
+        objective = summary["after"]["objective"]
+        gap = max(objective / bound - 1, 0)
         proved = "the cheapest" if gap < 1e-6 else f"within {ceil(gap * 1e4) / 1e4:.2%} of the cheapest"
-        words.append(f"The blocks are proved to be {proved} possible for these trips (lower bound: {bound:,.0f}).")
+        if objective > summary["after"]["cost"]:
+            counted = (
+                f"{objective:,.0f} with the penalties for changes of route, broken links and lateness; lower bound"
+            )
+        else:
+            counted = "lower bound"
+        words.append(f"The blocks are proved to be {proved} possible for these trips ({counted}: {bound:,.0f}).")
     else:
         words.append("No lower bound on the cost of the blocks was proved.")
     return words

@@ -131,12 +131,13 @@ class Tables:
         is_trip = moves["kind"] == "trip"
         moves = moves.assign(
             trips=is_trip,
+            paid=moves["end"] - moves["start"] + moves["standing"],
             empty_km=moves["km"].mask(is_trip, 0),
-            depot=moves["from"].where(moves["kind"] == "pull_out"),
+            depot=moves["from"].where((moves["kind"] == "pull_out") & moves["from"].isin(self.depots)),
         )
         workings = moves.groupby("working").agg(
             {"block_id": "first", "vehicle": "first", "depot": "first", "start": "min", "end": "max"}
-            | dict.fromkeys(["trips", "km", "empty_km"], "sum")
+            | dict.fromkeys(["trips", "km", "empty_km", "paid"], "sum")
         )
         workings["day_types"] = self.working_days.groupby("working")["day_type"].agg(list)
         keys = workings["block_id"].map(natural)

@@ -55,11 +55,12 @@ def _figure_columns(heading: str, unit: str) -> list[Column]:
 def _blocks(book: Book, tables: Tables) -> None:
     columns = [("Block", "text", 14), ("Runs on", "text", 24), ("Vehicle", "text", 14), ("Depot", "text", 16)]
     columns += [("Starts", "time", 10), ("Ends", "time", 10), ("Trips", "count", 9), ("km", "tenths", 10)]
-    columns += [("Empty km", "tenths", 13), ("Routes", "text", 44)]
+    columns += [("Empty km", "tenths", 13), ("Routes", "text", 44), ("Paid hours", "tenths", 13)]
     served = tables.moves.dropna(subset="route_id").drop_duplicates(["working", "route_id"])
     routes = served["route_id"].map(tables.routes["name"]).groupby(served["working"]).agg(", ".join)
     blocks = tables.workings.assign(routes=routes, days=[day_labels(own) for own in tables.workings["day_types"]])
     order = ["block_id", "days", "vehicle", "depot", "start", "end", "trips", "km", "empty_km", "routes"]
+    blocks, order = blocks.assign(paid=blocks["paid"] / 3600), [*order, "paid"]
     book.table("Blocks", columns, blocks[order].itertuples(index=False))
 
 

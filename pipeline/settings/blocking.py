@@ -4,9 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from pipeline.settings.periods import TimedRule
 from pipeline.settings.section import Id, Place, Section
 
 Layover = Annotated[float, Field(ge=0, le=240)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Penalty = Annotated[float, Field(ge=0, le=10_000)]
 Wait = Annotated[float, Field(ge=0, le=2880)]
 Shift = Annotated[int, Field(ge=0, le=15)]
 Name = Annotated[Id, Field(min_length=1)]
@@ -20,7 +23,7 @@ class Depot(Section):
     operator: Name | None = None
 
 
-class BlockingRule(Section):
+class BlockingRule(TimedRule):
     """Applies to the listed routes at the listed terminals (all, if none are listed). Later rules win."""
 
     routes: tuple[Id, ...] = ()
@@ -31,14 +34,19 @@ class BlockingRule(Section):
     vehicles: tuple[str, ...] | None = Field(None, min_length=1)
     operator: Name | None = None
     interline_group: Name | None = None
+    layover_share: Share | None = None
+    standing_spaces: int | None = Field(None, ge=0)
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        keys = self.model_fields_set - {"routes", "terminals"}
+        keys = self.model_fields_set - {"routes", "terminals", "start", "until"}
         if not keys:
             raise ValueError("the rule sets nothing")
-        if self.terminals and (by_route := keys & {"vehicles", "operator", "interline_group"}):
-            raise ValueError(f"{min(by_route)} holds for whole routes, so its rule cannot list terminals")
+        by_route = keys & {"vehicles", "operator", "interline_group"}
+        if by_route and (self.terminals or not self.all_day):
+            raise ValueError(f"{min(by_route)} holds for whole routes, so its rule cannot list terminals or times")
+        if self.standing_spaces is not None and (self.routes or not self.terminals or not self.all_day):
+            raise ValueError("standing_spaces holds for all routes all day: its rule lists terminals, and no more")
         return self
 
 
@@ -58,6 +66,12 @@ class BlockingSettings(Section):
     deadhead_speed_kmh: float = Field(30, ge=5, le=90)
     depots: tuple[Depot, ...] = ()
     rules: tuple[BlockingRule, ...] = ()
+    layover_share: Share | None = None
+    pull_minutes: float = Field(15, ge=0, le=120)
+    route_change_minutes: Penalty = 30
+    relink_minutes: Penalty = 2
+    lateness_minutes: Penalty = 20
+    max_block_hours: float | None = Field(None, ge=1, le=24)
 
     @model_validator(mode="after")
     def _depots_differ(self) -> Self:

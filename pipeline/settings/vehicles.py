@@ -8,9 +8,9 @@ from pipeline.settings.section import Section
 
 # Round figures, there so that a first run needs no settings. They are no agency's costs.
 DEFAULT_FLEET = (
-    VehicleType("articulated", 60, 60, 420, 1.6, 55),
-    VehicleType("standard", 39, 39, 300, 1.2, 55),
-    VehicleType("mini", 25, 25, 190, 0.8, 55),
+    VehicleType("articulated", 60, 60, 420, 1.6, 55, cost_per_standing_hour=55),
+    VehicleType("standard", 39, 39, 300, 1.2, 55, cost_per_standing_hour=55),
+    VehicleType("mini", 25, 25, 190, 0.8, 55, cost_per_standing_hour=55),
 )
 
 
@@ -22,6 +22,8 @@ class VehicleSettings(Section):
     cost_per_km: float | None = Field(None, ge=0, le=1e7)
     cost_per_hour: float | None = Field(None, ge=0, le=1e8)
     available: int | None = Field(None, ge=0)
+    cost_per_standing_hour: float | None = Field(None, ge=0, le=1e8)
+    capacity: float | None = Field(None, gt=0, le=2000)
 
     @property
     def has_costs(self) -> bool:
@@ -39,7 +41,13 @@ class VehicleSettings(Section):
             return round(float(between), 2) if given is None else given
 
         costs = cost("cost_per_day"), cost("cost_per_km"), cost("cost_per_hour")
-        return VehicleType(self.name or f"{seats}-seat", seats, self.desired_load or seats, *costs, self.available)
+        name, desired_load = self.name or f"{seats}-seat", self.desired_load or seats
+        if self.capacity and self.capacity < max(seats, desired_load):
+            raise ValueError(
+                f"the capacity of {name!r} counts seated riders too: make it at least its seats and desired_load"
+            )
+        standing = costs[2] if self.cost_per_standing_hour is None else self.cost_per_standing_hour
+        return VehicleType(name, seats, desired_load, *costs, self.available, standing, self.capacity or 0)
 
 
 def fleet_of(listed: tuple[VehicleSettings, ...]) -> tuple[VehicleType, ...]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
+from engines.model.garage import GarageRules
 from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Code, Finding, InputError
 from pipeline.settings.blocking import BlockingSettings
@@ -50,10 +51,28 @@ def ruled(blocking: BlockingSettings, key: str, trips: pd.DataFrame, terminal_of
     for rule in blocking.rules:
         if (value := getattr(rule, key)) is not None:
             applies = trips.route_id.isin(rule.routes) | (not rule.routes)
+            if not rule.all_day:
+                applies &= (trips.departure // 60).between(rule.minutes.start, rule.minutes.stop, "left")
             if rule.terminals:
                 applies &= trips[list(ends)].isin(set(terminal_of[list(rule.terminals)])).any(axis=1)
             values[applies] = value
     return values
+
+
+def standing_spaces(blocking: BlockingSettings, terminal_of: pd.Series) -> pd.DataFrame | None:
+    limited = [rule for rule in blocking.rules if rule.standing_spaces is not None]
+    spaces = {terminal_of[stop]: rule.standing_spaces for rule in limited for stop in rule.terminals}
+    return pd.DataFrame({"spaces": spaces}).rename_axis("terminal") if spaces else None
+
+
+def garage_rules(blocking: BlockingSettings) -> GarageRules:
+    return GarageRules(
+        pull=round(blocking.pull_minutes * 60),
+        pull_km=blocking.pull_minutes / 60 * blocking.deadhead_speed_kmh,
+        route_change=blocking.route_change_minutes * 60,
+        relink=blocking.relink_minutes * 60,
+        lateness=blocking.lateness_minutes,
+    )
 
 
 def allowed_vehicles(blocking: BlockingSettings, vehicles: Iterable[str], routes: pd.Index) -> pd.DataFrame:

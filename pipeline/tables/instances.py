@@ -137,11 +137,12 @@ def _vehicles(table: Table) -> tuple[VehicleType, ...]:
         _amounts(table, "cost_per_km").tolist(),
         np.nan_to_num(_amounts(table, "cost_per_hour", blank=True)).tolist(),
         _amounts(table, "available", whole=True, blank=True),
+        np.nan_to_num(_amounts(table, "cost_per_standing_hour", blank=True)).tolist(),
         strict=True,
     )
     return tuple(
-        VehicleType(name, int(size), size, day, km, hour, None if np.isnan(available) else int(available))
-        for name, size, day, km, hour, available in rows
+        VehicleType(name, int(size), size, day, km, hour, None if np.isnan(available) else int(available), standing)
+        for name, size, day, km, hour, available, standing in rows
     )
 
 

@@ -44,12 +44,10 @@ def published_trips(schedule: Schedule, blocks: BlockedPlan, new_feed: NewFeed) 
     ]
 
 
-def published_moves(blocks: BlockedPlan, new_feed: NewFeed) -> pd.DataFrame:
+def published_moves(blocks: BlockedPlan, new_feed: NewFeed, moves: pd.DataFrame) -> pd.DataFrame:
     """Every day type's moves under the published ids. An empty move has the service of the trip that it leads to."""
     ids = with_published_ids(blocks, new_feed)[["day_type", "planned_id", "trip_id", "service_id", "block_id"]]
-    moves = blocks.result.moves.rename(columns={"trip_id": "planned_id"}).merge(
-        ids, how="left", on=["day_type", "planned_id"]
-    )
+    moves = moves.rename(columns={"trip_id": "planned_id"}).merge(ids, how="left", on=["day_type", "planned_id"])
     for column in ("service_id", "block_id"):
         moves[column] = moves[column].bfill().where(moves.kind != "pull_in", moves[column].ffill())
     return moves.assign(trip_id=moves.trip_id.fillna("")).drop(columns="planned_id")

@@ -16,12 +16,21 @@ from engines.blocking.deficit.depots import assign_depots, cut_long_waits
 from engines.blocking.deficit.reduction import Scheduler
 from engines.blocking.deficit.urdhc import Rule
 from engines.blocking.deficit.vtsp import ThreeStages
+from engines.blocking.exact.limits import within_block_limits
+from engines.blocking.exact.service_day import ServiceDay
 from engines.blocking.pricing import result_of
 from engines.model.blocks import BlockingProblem, BlockingResult, NoFeasiblePlan
+from engines.model.tasks import Tasks
 from engines.model.vehicles import buses_available, type_names
 
 TRY_EXACT = "The exact method plans for this rule, and may find blocks that keep it."
 CUT_WAITS = "The deficit method cannot plan for the longest wait: it cut blocks to keep that rule, which adds buses."
+SWAPPED = (
+    "The deficit method cannot plan for max_block_hours or standing_spaces: its blocks swapped trips to keep them."
+)
+MONEY_ALONE = (
+    "The deficit method seeks few buses and deadheads. It does not weigh standing, changes of route or lateness."
+)
 KEPT_TODAYS = (
     "The deficit method's own blocks were no better than today's, or those made along with the timetable, "
     "so it only joined those where it could."
@@ -69,10 +78,13 @@ def solve(
     said = [note + _on(names) * bool(problem.day_types) for note, names in notes.items()]
     if problem.depots is not None:
         said.append("The deficit method builds its blocks without the depots, and then gives each block a depot.")
+    if Tasks.of(problem).priced_links:
+        said.append(MONEY_ALONE)
     if time.monotonic() > deadline:
         said.append("The deficit method ran past the time limit, since it has no useful answer before it ends.")
     result = result_of(problem, pd.concat(calendar.days, ignore_index=True))
-    days = result.days.assign(lower_bound=pd.Series(bounds).reindex(result.days.index, fill_value=0.0))
+    bound = pd.Series(bounds).reindex(result.days.index, fill_value=0.0)
+    days = result.days.assign(lower_bound=bound, objective_bound=bound)
     return BlockingResult(result.moves, days, tuple(said), steps=reference[0], stages=reference[1])
 
 
@@ -117,12 +129,27 @@ def _built_on(problem: BlockingProblem, block: pd.Series | None, rule: Rule) -> 
 def _finished(problem: BlockingProblem, blocks: FifoBlocks) -> _PricedChains:
     """Applies the rules that come last, and checks them all."""
     cut = cut_long_waits(blocks, problem.depots)
-    chains = _chains(cut, problem.depots)
+    limited = _within_limits(problem, chains := _chains(cut, problem.depots))
+    notes = (CUT_WAITS,) * (cut.buses > blocks.buses) + (SWAPPED,) * (limited is not chains)
+    chains = limited
     result = result_of(problem, chains)
     if broken := faults(problem, result):
         raise NoFeasiblePlan(f"The deficit method cannot honour every rule. {' '.join(broken)} {TRY_EXACT}")
     cost = result.days[["cost", "extra_cost"]].to_numpy().sum()
-    return _PricedChains(chains, cost, (CUT_WAITS,) if cut.buses > blocks.buses else (), blocks)
+    return _PricedChains(chains, cost, notes, blocks)
+
+
+def _within_limits(problem: BlockingProblem, chains: pd.DataFrame) -> pd.DataFrame:
+    """The same chains, unless a block is too long or a terminal too full."""
+    everything, (name, rows) = Tasks.of(problem), next(iter(problem.running().items()))
+    if not everything.on_day(problem, name).has_block_limits:
+        return chains
+    service_day = ServiceDay.of(problem, everything, name, rows)
+    plan = service_day.plan_of(problem, chains)
+    if not (plan.overtime.any() or plan.without_space.any()):
+        return chains
+    plan = within_block_limits(plan, False, np.inf)[0]
+    return service_day.table(problem, plan, np.arange(len(plan.chains[1])))
 
 
 def _attempts(

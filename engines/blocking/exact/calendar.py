@@ -46,7 +46,7 @@ class BlockCalendar:
             block[new], shift[new] = placed.block[new], placed.shift[new]
         if block.max() < 0:
             return None
-        day, rows = service_day.day, service_day.rows[chains_of(service_day.joins)[1]]
+        day, rows = service_day.day.without_block_limits(), service_day.rows[chains_of(service_day.joins)[1]]
         return drivable(day, service_day.successors(block), np.clip(shift[rows], day.early, day.late))
 
     def add(self, service_day: ServiceDay, plan: VehicleSchedule) -> np.ndarray:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engines.blocking.exact.network import DEPOT, TimeSpaceNetwork, network_of
+from engines.blocking.exact.network import DEPOT, TimeSpaceNetwork
+from engines.blocking.exact.priced_network import network_of
 from engines.blocking.exact.schedule import VehicleSchedule
 from engines.blocking.simplex import UNLIMITED, min_cost_flow
 from engines.model.connections import (
@@ -63,8 +64,9 @@ def _flow(
     capacity[1], capacity[2:added] = max(most_buses, 1), 1
     supply = np.bincount(network.end, minlength=gate + 1) - np.bincount(network.start, minlength=gate + 1)
     cost = np.r_[penalty, 0, cost, network.cost]
-    likely = np.flatnonzero((cost == 0) | (np.arange(len(cost)) < added + network.fixed))
-    flow, _ = min_cost_flow(tail, head, cost, capacity, supply, likely)
+    likely = (cost == 0) | (np.arange(len(cost)) < added + network.fixed)
+    likely[added + network.backbone] = True
+    flow, _ = min_cost_flow(tail, head, cost, capacity, supply, np.flatnonzero(likely))
     return flow[2:added] > 0, flow[added:]
 
 

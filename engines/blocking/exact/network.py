@@ -9,9 +9,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from engines.model.connections import (
-    may_visit_depot,
-)
 from engines.model.tasks import Tasks
 
 DEPOT = 0  # the node where every block starts and ends
@@ -25,7 +22,8 @@ class TimeSpaceNetwork:
     """A *service arc* is a task at one of its times: it leaves node `start` and reaches node `end`.
 
     `tail`, `head` and `cost` are the arcs of empty buses. The first `fixed` of them (waits, pull-outs and pull-ins)
-    give every service arc a bus. If `complete`, every block that the rules allow is a path.
+    give every service arc a bus, and searches start among those in `backbone`. If `complete`, every block that the
+    rules allow is a path that costs what the block does.
     """
 
     nodes: int
@@ -37,63 +35,62 @@ class TimeSpaceNetwork:
     head: np.ndarray
     cost: np.ndarray
     fixed: int
+    backbone: np.ndarray
     complete: bool
 
 
 @dataclass(frozen=True)
-class _Events:
+class Events:
     """The distinct (timeline, time) pairs of some service arcs, in order, as nodes."""
 
     node: np.ndarray
     line: np.ndarray
     time: np.ndarray
     task: np.ndarray  # one of the tasks there
+    ready: np.ndarray  # when its layover ends
     of_service_arc: np.ndarray
 
 
-def network_of(
-    day: Tasks, layer: int, task: np.ndarray, shift: np.ndarray, most_arcs: int = MOST_ARCS
-) -> TimeSpaceNetwork:
-    return _NetworkBuilder(day, layer, task, shift).network(most_arcs)
+class NetworkBuilder:
+    """For tasks whose links cost their deadheads alone."""
 
-
-class _NetworkBuilder:
     def __init__(self, day: Tasks, layer: int, task: np.ndarray, shift: np.ndarray) -> None:
         self.day, self.layer, self.task, self.shift = day, layer, task, shift
         self.nodes = 1
         self.fixed: list[Arcs] = []
-        ready, limit = day.ready[task] + shift, day.longest_wait[task]
-        # An earlier arrival can do all that a later one can, unless waits are limited or the deadhead band differs.
-        epoch = ready if np.isfinite(limit).any() else day.deadheads.band(ready)
-        self.arrivals = self._events(task, ready, day.pool[task], day.destination[task], epoch)
-        self.departures = self._events(task, day.departure[task] + shift, day.pool[task], day.origin[task], limit)
+        self.ready, self.departure = day.ready[task] + shift, day.departure[task] + shift
 
     def network(self, most_arcs: int) -> TimeSpaceNetwork:
-        day, arrivals, departures = self.day, self.arrivals, self.departures
+        day, task, limit = self.day, self.task, self.day.longest_wait[self.task]
+        # An earlier arrival can do all that a later one can, unless waits are limited or the deadhead band differs.
+        epoch = self.ready if np.isfinite(limit).any() else day.deadheads.band(self.ready)
+        arrivals = self._events(self.ready, day.pool[task], day.destination[task], epoch)
+        departures = self._events(self.departure, day.pool[task], day.origin[task], limit)
         self._waits(arrivals.node, arrivals.line)
         self._add(DEPOT, departures.node, day.start_cost(self.layer, day.origin[departures.task]))
         self._add(arrivals.node, DEPOT, day.end_cost(self.layer, day.destination[arrivals.task]))
-        links, complete = self._links(most_arcs)
+        links, complete = self._links(arrivals, departures, most_arcs)
         if day.fleet.has_depots:
-            links += self._depot_visits()
+            links += self._depot_visits(arrivals, departures)
         tail, head, cost = (np.concatenate(column) for column in zip(*self.fixed, *links, strict=True))
         fixed = sum(len(arcs[0]) for arcs in self.fixed)
         start, end = departures.node[departures.of_service_arc], arrivals.node[arrivals.of_service_arc]
-        return TimeSpaceNetwork(self.nodes, self.task, self.shift, start, end, tail, head, cost, fixed, complete)
+        arcs = tail, head, cost, fixed, _backbone(tail[:fixed], head[:fixed], cost)
+        return TimeSpaceNetwork(self.nodes, self.task, self.shift, start, end, *arcs, complete)
 
     def _new_nodes(self, count: int) -> np.ndarray:
         self.nodes += count
         return np.arange(self.nodes - count, self.nodes, dtype=np.int32)
 
-    def _events(self, task: np.ndarray, time: np.ndarray, *keys: np.ndarray) -> _Events:
+    def _events(self, time: np.ndarray, *keys: np.ndarray) -> Events:
         order = np.lexsort((time, *keys[::-1]))
-        new_line = np.logical_or.reduce([_changes(key[order]) for key in keys])
-        new = new_line | _changes(time[order])
-        of_service_arc = np.empty(len(task), np.int64)
+        new_line = np.logical_or.reduce([changes(key[order]) for key in keys])
+        new = new_line | changes(time[order])
+        of_service_arc = np.empty(len(time), np.int64)
         of_service_arc[order] = new.cumsum() - 1
-        return _Events(
-            self._new_nodes(new.sum()), new_line.cumsum()[new], time[order[new]], task[order[new]], of_service_arc
-        )
+        each = order[new]
+        line = new_line.cumsum()[new]
+        return Events(self._new_nodes(len(each)), line, time[each], self.task[each], self.ready[each], of_service_arc)
 
     def _add(self, tail: np.ndarray | int, head: np.ndarray | int, cost: np.ndarray | float = 0.0) -> None:
         tails, heads, costs = np.broadcast_arrays(tail, head, cost)
@@ -103,12 +100,11 @@ class _NetworkBuilder:
         same = line[1:] == line[:-1]
         self._add(node[:-1][same], node[1:][same])
 
-    def _links(self, most_arcs: int) -> tuple[list[Arcs], bool]:
+    def _links(self, arrivals: Events, departures: Events, most_arcs: int) -> tuple[list[Arcs], bool]:
         """Stays and deadheads into each departure timeline, and whether all were kept."""
-        day, arrivals, departures = self.day, self.arrivals, self.departures
-        place, band = day.destination[arrivals.task], day.deadheads.band(arrivals.time)
-        pool, last_in_line = day.pool[arrivals.task], _changes(arrivals.line[::-1])[::-1]
-        bounds = np.r_[np.flatnonzero(_changes(departures.line)), len(departures.line)]
+        day, place, band = self.day, self.day.destination[arrivals.task], self.day.deadheads.band(arrivals.ready)
+        pool, last_in_line = day.pool[arrivals.task], changes(arrivals.line[::-1])[::-1]
+        bounds = np.r_[np.flatnonzero(changes(departures.line)), len(departures.line)]
         links: list[Arcs] = []
         spent, complete = 0, True
         for low, high in pairwise(bounds):
@@ -137,7 +133,7 @@ class _NetworkBuilder:
         """Which arrivals, being at a timeline by `there`, need an arc, and to which node."""
         self._waits(node, np.zeros(len(node)))
         first = np.searchsorted(time.astype(float), there)
-        source = np.flatnonzero((first < len(node)) & (last_in_line | _changes(first[::-1])[::-1]))
+        source = np.flatnonzero((first < len(node)) & (last_in_line | changes(first[::-1])[::-1]))
         return source, node[first[source]]
 
     def _within(
@@ -160,12 +156,12 @@ class _NetworkBuilder:
         ahead, behind = spell[first] == own, (last >= 0) & (spell[last] == own + 1)
         return np.r_[source[ahead], source[behind]], np.r_[forward[first[ahead]], backward[last[behind]]]
 
-    def _depot_visits(self) -> list[Arcs]:
+    def _depot_visits(self, arrivals: Events, departures: Events) -> list[Arcs]:
         """A timeline at the depot for each pool, from which a bus reaches the departures that limit its wait."""
-        day, fleet, arrivals, departures = self.day, self.day.fleet, self.arrivals, self.departures
+        day, fleet = self.day, self.day.fleet
         origin, destination = day.origin[departures.task], day.destination[arrivals.task]
         leave = departures.time - fleet.out_seconds[self.layer, origin]
-        served = may_visit_depot(day)[departures.task] & np.isfinite(leave)
+        served = day.may_visit_depot[departures.task] & np.isfinite(leave)
         links: list[Arcs] = []
         for pool in np.unique(day.pool[departures.task[served]]):
             out = np.flatnonzero(served & (day.pool[departures.task] == pool))
@@ -178,7 +174,17 @@ class _NetworkBuilder:
         return links
 
 
-def _changes(values: np.ndarray) -> np.ndarray:
+def _backbone(tail: np.ndarray, head: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """The free arcs, with a pull-out only at the start of each timeline and a pull-in only at its end.
+
+    `tail` and `head` are those of the fixed arcs.
+    """
+    waits, needed = (tail != DEPOT) & (head != DEPOT) & (head == tail + 1), cost == 0
+    needed[: len(tail)] = ~((tail == DEPOT) & np.isin(head, head[waits]) | (head == DEPOT) & np.isin(tail, tail[waits]))
+    return np.flatnonzero(needed)
+
+
+def changes(values: np.ndarray) -> np.ndarray:
     """True at the first value, and wherever a value differs from the one before."""
     changed = np.ones(len(values), bool)
     changed[1:] = values[1:] != values[:-1]

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from engines.blocking.exact.network import DEPOT, MOST_ARCS, TimeSpaceNetwork, network_of
+from engines.blocking.exact.network import DEPOT, MOST_ARCS, TimeSpaceNetwork
+from engines.blocking.exact.priced_network import network_of
 from engines.blocking.exact.schedule import SHIFT_PRICE
 from engines.model.tasks import SHIFT_STEP, Tasks
 
@@ -71,15 +72,8 @@ class FlowProgram:
 
     @cached_property
     def backbone(self) -> np.ndarray:
-        """The free arcs, with a pull-out only at the start of each timeline and a pull-in only at its end."""
-        tail, head = self.tail[self.fixed], self.head[self.fixed]
-        waits = (tail != DEPOT) & (head != DEPOT) & (head == tail + 1)
-        needed = self.cost == 0
-        needed[: self.service_arcs] = False
-        needed[self.fixed] = ~(
-            (tail == DEPOT) & np.isin(head, head[waits]) | (head == DEPOT) & np.isin(tail, tail[waits])
-        )
-        return np.flatnonzero(needed)
+        """The empty arcs that a relaxation always has."""
+        return np.concatenate([self.offsets[n] + each.backbone for n, each in enumerate(self.networks)])
 
     def buses(self, columns: np.ndarray, flow: np.ndarray) -> np.ndarray:
         """The pull-outs of each layer."""

@@ -5,11 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from engines.model.block_limits import overtime, without_space
 from engines.model.connections import (
     chains_of,
+    limited_stands,
     link_cost,
+    link_penalties,
 )
-from engines.model.tasks import SHIFT_STEP, Tasks
+from engines.model.tasks import SHIFT_STEP, Stands, Tasks
 
 SHIFT_PRICE = 0.05 / SHIFT_STEP  # a second; enough that no trip moves for nothing
 
@@ -45,10 +48,37 @@ class VehicleSchedule:
 
     @cached_property
     def cost(self) -> float:
-        """What the search makes least: money, extra costs, the price of shifts and the penalty for broken limits."""
+        """What the search makes least: money, penalties, extra costs, the price of shifts and of broken limits."""
         first = self.chains[1]
         blocks = self.block_costs[self.layer[first], np.arange(len(first))]
-        return float(blocks.sum() + self.day.penalty * self.day.fleet.excess(self.buses).sum())
+        return float(blocks.sum() + self.day.penalty * self.breaches)
+
+    @property
+    def penalties(self) -> float:
+        """The part of `cost` that is for changes of route, broken links and lateness."""
+        return float(link_penalties(self.day, self.layer, self.successor, self.shift).sum())
+
+    @cached_property
+    def overtime(self) -> np.ndarray:
+        """By block, the seconds that it is too long."""
+        return overtime(self.day, *self.chains[1:], self.shift)
+
+    @cached_property
+    def stands(self) -> Stands:
+        """At the terminals whose spaces are limited."""
+        before = np.flatnonzero(self.successor >= 0)
+        links = limited_stands(self.day, self.layer[before], before, self.successor[before], self.shift)
+        return links.plus(self.day.inner_stands)
+
+    @cached_property
+    def without_space(self) -> np.ndarray:
+        """Which of `stands` find none."""
+        return without_space(self.stands, self.day.spaces)
+
+    @cached_property
+    def breaches(self) -> float:
+        """Buses over a limit of the fleet, blocks that are too long, and buses that find no space."""
+        return self.day.fleet.excess(self.buses).sum() + np.count_nonzero(self.overtime) + self.without_space.sum()
 
     @cached_property
     def cut_off(self) -> np.ndarray:
@@ -60,7 +90,7 @@ class VehicleSchedule:
 
     @property
     def feasible(self) -> bool:
-        return not (self.day.fleet.excess(self.buses).any() or len(self.cut_off))
+        return not (self.breaches or len(self.cut_off))
 
     def spread(self, day: Tasks, task: np.ndarray, joins: np.ndarray) -> "VehicleSchedule":
         """This plan of `joined(day, joins)`, whose `task` holds each task of `day`, as a plan of `day`."""

@@ -27,7 +27,7 @@ PATIENCE = 2  # rounds in a row that may gain nothing
 @dataclass(frozen=True, eq=False)
 class SearchResult:
     plan: VehicleSchedule
-    lower_bound: float = np.nan  # on money alone
+    lower_bound: float = np.nan  # on money and penalties
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ def _attempt(root: Relaxation, effort: int, side: int, margin: float, deadline: 
 
 
 def _money_bound(root: Relaxation, proved: float, deadline: float) -> float:
-    """A bound on money alone, given one on money with extra costs and the price of shifts."""
+    """A bound on money and penalties, given one that includes extra costs and the price of shifts."""
     program = root.program
     steering = SHIFT_PRICE * np.abs(program.shift) + program.day.extra[program.layer, program.task]
     if steering.any():

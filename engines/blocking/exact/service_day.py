@@ -27,10 +27,11 @@ class ServiceDay:
     task: np.ndarray
     joins: np.ndarray
     day: Tasks
+    trips: Tasks  # before they are joined
 
     @classmethod
     def of(cls, problem: BlockingProblem, everything: Tasks, name: str, rows: np.ndarray) -> "ServiceDay":
-        trips = everything.take(rows)
+        trips = everything.on_day(problem, name)
         ids = pd.Index(problem.trips["trip_id"].iloc[rows])
         joins = _required(problem, trips, ids, rows)
         day, task = joined(trips, joins)
@@ -38,11 +39,30 @@ class ServiceDay:
             names = ids[task == impossible.argmax()]
             subject = f"trip {names[0]}" if len(names) == 1 else f"the linked trips {', '.join(names)}"
             raise NoFeasiblePlan(f"On {name}, no vehicle type at any depot may run {subject}.")
-        return cls(name, rows, task, joins, day.undominated())
+        return cls(name, rows, task, joins, day.undominated(), trips)
 
     def successors(self, block: np.ndarray) -> np.ndarray:
         """The task that follows each, if trips ran in the blocks numbered `block` (by row; -1 for none)."""
         return successors_within(block[self.rows[chains_of(self.joins)[1]]], self.day.departure)
+
+    def penalties(self, plan: VehicleSchedule) -> float:
+        """The part of the plan's cost that is not money, with that between the trips of a task."""
+        return plan.spread(self.trips, self.task, self.joins).penalties
+
+    def plan_of(self, problem: BlockingProblem, chains: pd.DataFrame) -> VehicleSchedule:
+        """The reverse of `table`."""
+        own = chains.set_index("trip_id").loc[problem.trips["trip_id"].iloc[self.day.row]]
+        depot = (
+            np.full(len(own), -1)
+            if problem.depots is None
+            else pd.Index(problem.depots["depot"]).get_indexer(own["depot"])
+        )
+        layer, shift = (
+            self.day.fleet.layer_of(problem.names.get_indexer(own["vehicle"]), depot),
+            own["shift"].to_numpy(),
+        )
+        successor = successors_within(own["block"].to_numpy(), self.day.departure + shift)
+        return VehicleSchedule(joined(self.trips, self.joins)[0], successor, layer, shift)
 
     def table(self, problem: BlockingProblem, plan: VehicleSchedule, numbers: np.ndarray) -> pd.DataFrame:
         """The plan as chains for `pricing.result_of`, with its blocks numbered `numbers`."""

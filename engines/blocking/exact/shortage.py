@@ -44,6 +44,14 @@ def shortage(problem: BlockingProblem, service_day: ServiceDay, plan: VehicleSch
             f"{start} No bus can get from its depot to trip {trip['trip_id']} ({trip['from']} to {trip['to']}) and "
             "back. Add those drives to the deadhead table."
         )
+    if plan.without_space.any():
+        place, when, _ = (column[plan.without_space][0] for column in plan.stands)
+        return NoFeasiblePlan(
+            f"{start} At {clock(when)}, more buses stand at {day.deadheads.places[place]} than its "
+            f"{day.spaces[place]:g} spaces. Raise standing_spaces, or free the blocks that are frozen or linked there."
+        )
+    if not fleet.excess(plan.buses).any():
+        return NoFeasiblePlan(f"{start} The buses that are available need longer blocks than max_block_hours allows.")
     limit = fleet.excess(plan.buses).argmax()
     layers, (_, first, last) = fleet.limited[limit], plan.chains
     held = layers[plan.layer[first]]

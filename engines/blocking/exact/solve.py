@@ -8,8 +8,9 @@ import pandas as pd
 
 from engines.blocking.exact.calendar import BlockCalendar, most_like_inherited, unbroken, with_layer_change_price
 from engines.blocking.exact.flow import PreferredLinks
-from engines.blocking.exact.mending import chained, drivable, relinked_as_preferred, with_least_shifts
-from engines.blocking.exact.schedule import VehicleSchedule, cheapest
+from engines.blocking.exact.limits import within_block_limits
+from engines.blocking.exact.mending import chained, drivable, relinked_as_preferred, settled, with_least_shifts
+from engines.blocking.exact.schedule import SHIFT_PRICE, VehicleSchedule, cheapest
 from engines.blocking.exact.search import SearchResult, search
 from engines.blocking.exact.service_day import ServiceDay
 from engines.blocking.exact.shortage import refuse_if_short, shortage
@@ -21,6 +22,8 @@ from engines.model.connections import (
 )
 from engines.model.tasks import Tasks
 
+LIMITS_SHARE = 0.2  # of a day type's time, kept for the limits on a block's length and on standing spaces
+PENALTY_SHARES = (0.5, 0.2, 0)  # tried in turn, where full penalties would spend more money than today's blocks do
 UNPROVED = (
     "No lower bound was proved for {} day types, such as {}: the time limit came first, or there were too many "
     "deadheads to try them all. Their blocks keep every rule, but cheaper ones may exist."
@@ -39,13 +42,14 @@ def quick(problem: BlockingProblem) -> BlockingResult:
 
 def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> BlockingResult:
     running = problem.running()
-    alike: dict[bytes, list[str]] = {}
+    alike: dict[tuple[bytes, float | None], list[str]] = {}
+    longest = {day.name: day.longest_block for day in problem.day_types}
     for name, rows in running.items():
         if len(rows):
-            alike.setdefault(rows.tobytes(), []).append(name)
+            alike.setdefault((rows.tobytes(), longest.get(name)), []).append(name)
     if not alike:
         result = result_of(problem, pd.DataFrame(columns=["day_type", "block", "vehicle", "trip_id"]))
-        return replace(result, days=result.days.assign(lower_bound=0.0))
+        return replace(result, days=result.days.assign(lower_bound=0.0, objective_bound=0.0))
     dates = {day.name: day.dates for day in problem.day_types}
     reference, *others = alike.values()
     groups = [reference, *sorted(others, key=lambda names: -sum(dates[name] for name in names))]
@@ -59,9 +63,13 @@ def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> Blockin
         refuse_if_short(problem, service_day)
         today, now = block_numbers(problem.blocks_to_start_from(names[0])), time.monotonic()
         until = now + (deadline - now - reserve[n:].sum()) * work[n] / work[n:].sum()
-        outcome = _plan(service_day, service_day.successors(today), calendar.inherited(service_day), until, thorough)
+        given = _starting_plans(service_day, service_day.successors(today))
+        start = cheapest(*given) if given else None
+        outcome = _plan(service_day, start, calendar.inherited(service_day), until, thorough)
         if thorough and not outcome.plan.feasible and n + 1 < len(groups):  # any plan matters more than later days
-            outcome = search(service_day.day, [outcome.plan], deadline - reserve[n:].sum(), thorough)
+            outcome = _plan(service_day, outcome.plan, None, deadline - reserve[n:].sum(), thorough)
+        if thorough and (sound := [plan for plan in given if plan.feasible]):
+            outcome = replace(outcome, plan=_no_dearer_than(sound, outcome.plan, service_day))
         if not outcome.plan.feasible:
             raise shortage(problem, service_day, outcome.plan)
         table = service_day.table(problem, outcome.plan, calendar.add(service_day, outcome.plan))
@@ -69,11 +77,12 @@ def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> Blockin
         bounds |= dict.fromkeys(names, outcome.lower_bound)
     result = result_of(problem, pd.concat(tables, ignore_index=True))
     # A bound may pass the cost by rounding. One that passes it by more has proved nothing.
-    lower_bound, cost = pd.Series(bounds), result.days["cost"]
+    lower_bound, cost = pd.Series(bounds), result.days["cost"] + result.days["penalties"]
     lower_bound = lower_bound.clip(0, cost).where(lower_bound <= cost * (1 + 1e-6) + 1e-3)
     unproved = lower_bound.index[lower_bound.isna()]
     notes = (UNPROVED.format(f"{len(unproved)} of {len(running)}", unproved[0]),) if thorough and len(unproved) else ()
-    return replace(result, days=result.days.assign(lower_bound=lower_bound), notes=notes)
+    on_money = (lower_bound - result.days["penalties"]).clip(0, result.days["cost"])
+    return replace(result, days=result.days.assign(lower_bound=on_money, objective_bound=lower_bound), notes=notes)
 
 
 def _work(days: list[np.ndarray], trips: int) -> np.ndarray:
@@ -86,15 +95,65 @@ def _work(days: list[np.ndarray], trips: int) -> np.ndarray:
     return work
 
 
-def _plan(
-    service_day: ServiceDay, today: np.ndarray, inherited: VehicleSchedule | None, deadline: float, thorough: bool
-) -> SearchResult:
+def _starting_plans(service_day: ServiceDay, today: np.ndarray) -> list[VehicleSchedule]:
+    """The blocks that were given, cut where they cannot be driven: put end to end, and as they are."""
     day = service_day.day
-    starts = [chained(drivable(day, today, np.zeros(len(day), np.int64)))] if today.max() >= 0 else []
+    if today.max() < 0:
+        return []
+    given = drivable(day, today, np.zeros(len(day), np.int64))
+    joined = replace(chained(replace(given, day=day.without_block_limits())), day=day)
+    return [within_block_limits(joined, False, np.inf)[0], given]
+
+
+def _no_dearer_than(given: list[VehicleSchedule], plan: VehicleSchedule, service_day: ServiceDay) -> VehicleSchedule:
+    """Penalties steer the blocks, but must not make them cost more money than those that there already are."""
+    day, garage = plan.day, plan.day.garage
+
+    def money(each: VehicleSchedule) -> float:
+        return each.cost - service_day.penalties(each)
+
+    start = min(given, key=money)
+    for share in PENALTY_SHARES:
+        if money(plan) <= money(start) + 1e-6:
+            return plan
+        milder = replace(garage, route_change=share * garage.route_change, lateness=share * garage.lateness)
+        eased = replace(plan, day=replace(day, garage=milder).without_block_limits(), best_links=False)
+        eased = replace(settled(eased), day=replace(day, garage=milder))
+        plan = replace(within_block_limits(eased, False, np.inf)[0], day=day)
+    return cheapest(start, plan) if money(plan) <= money(start) + 1e-6 else start
+
+
+def _plan(
+    service_day: ServiceDay,
+    start: VehicleSchedule | None,
+    inherited: VehicleSchedule | None,
+    deadline: float,
+    thorough: bool,
+) -> SearchResult:
+    """The best blocks without the limits on blocks, which gives the bound, and then within them."""
+    day, free, now = service_day.day, service_day.day.without_block_limits(), time.monotonic()
+    sooner = now + (deadline - now) * (1 - LIMITS_SHARE * day.has_block_limits)
+    outcome = _plan_freely(
+        free, start and replace(start, day=free), inherited and replace(inherited, day=free), sooner, thorough
+    )
+    plan, bound = within_block_limits(replace(outcome.plan, day=day), thorough, deadline)
+    if start is not None and day.has_block_limits:
+        plan = cheapest(plan, start)
+    # That bound includes the prices that only steer the search.
+    bound -= day.extra.max(axis=0).sum() + SHIFT_PRICE * np.maximum(-day.early, day.late).sum()
+    return SearchResult(plan, np.fmax(outcome.lower_bound, bound) if np.isfinite(bound) else outcome.lower_bound)
+
+
+def _plan_freely(
+    day: Tasks, start: VehicleSchedule | None, inherited: VehicleSchedule | None, deadline: float, thorough: bool
+) -> SearchResult:
+    starts = [start] if start else []
     ceiling = min((plan.cost for plan in starts), default=np.inf)
     if inherited is None:
         outcome = search(day, starts, deadline, thorough)
-        tidy = with_least_shifts(relinked_as_preferred(outcome.plan, PreferredLinks(_natural_successors(day, today))))
+        tidy = with_least_shifts(
+            relinked_as_preferred(outcome.plan, PreferredLinks(start.successor if start else _natural_successors(day)))
+        )
         return replace(outcome, plan=tidy) if tidy.cost <= min(outcome.plan.cost + 0.01, ceiling + 1e-6) else outcome
     whole = unbroken(inherited)
     steered, sooner = (
@@ -106,10 +165,8 @@ def _plan(
     return replace(outcome, plan=most_like_inherited(best, inherited, whole, ceiling, deadline))
 
 
-def _natural_successors(day: Tasks, today: np.ndarray) -> np.ndarray:
-    """What a scheduler expects where costs are equal: today's links, or else the route's next trip from there."""
-    if today.max() >= 0:
-        return today
+def _natural_successors(day: Tasks) -> np.ndarray:
+    """What a scheduler expects where costs are equal and there are no blocks: the route's next trip from there."""
     _, group = np.unique(np.c_[np.tile(day.route, 2), np.r_[day.destination, day.origin]], axis=0, return_inverse=True)
     following = successors_within(group, np.r_[day.ready, day.departure])[: len(day)]
     return np.where(following >= len(day), following - len(day), -1)

@@ -66,7 +66,7 @@ function blockResults(day, state, go) {
   return [
     kicker,
     html("h1", {}, `${filters.length ? `${number(workings.length)} of ` : ""}${count(day.workings.length, "block")}, with ${count(trips, "trip")}.`),
-    legend([...vehicleLegend(), ["layover", "layover"], kinds.has("deadhead") && ["deadhead", "deadhead"], kinds.has("pull_out") && ["pull_out", "to or from the depot"]].filter(Boolean)),
+    legend([...vehicleLegend(), ["layover", "layover"], ["standing", "further standing, paid"], kinds.has("deadhead") && ["deadhead", "deadhead"], kinds.has("pull_out") && ["pull_out", "to or from the depot"], kinds.has("pull_out") && ["at_depot", "at the depot, unpaid"]].filter(Boolean)),
     !text && busesInService(moves, axis),
     html("p", { class: "caption" }, "Each row is one bus for the day, and each bar a trip with its route. ", html("span", { class: "on-screen" }, "Click a row to list its movements.")),
     gantt(workings, axis, { route, found }),

@@ -45,7 +45,7 @@ function bars({ moves, vehicle }, x, route, found) {
     const stay = `${move.to.name}, ${clock(end)}–${clock(next)}\n${minutes(next - end)}`;
     const tip = trip ? `${stay}; the layover needs ${minutes(trip.layover)}` : stay;
     const waits = [
-      next > rested && move.kind !== "pull_in" && bar("standing", rested, next, tip),
+      next > rested && (move.kind === "pull_in" ? bar("at_depot", end, next, `${stay}, unpaid`) : bar("standing", rested, next, `${tip}; paid`)),
       rested > end && bar("layover", end, rested, tip),
     ];
     const path = `${move.from.name} → ${move.to.name}, ${number(move.km, 1)} km`;

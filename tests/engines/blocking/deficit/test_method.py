@@ -71,7 +71,7 @@ def chains(blocks):
     day, written = blocks.day, {}
     for trip in range(day.size):
         written.setdefault(blocks.block[trip], []).extend(
-            ["DH"] * bool(blocks.deadheads[0][trip]) + [day.trip_id[trip]]
+            ["DH"] * bool(blocks.before[trip] >= 0 and blocks.deadheads.seconds[trip]) + [day.trip_id[trip]]
         )
     return sorted(" ".join(chain) for chain in written.values())
 

@@ -1,0 +1,144 @@
+"""Brings a schedule within the limits that a flow of buses cannot hold: a block's length, and standing spaces."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from engines.blocking.exact.link_program import best_links
+from engines.blocking.exact.mending import allowance, retyped
+from engines.blocking.exact.schedule import VehicleSchedule, cheapest
+from engines.model.block_limits import overtime
+from engines.model.connections import joined, link_cost, link_stands
+
+SMALL_DAY = 40  # tasks, each counted once for each time at which it may leave: solved exactly
+CUT_EVERY = 3600  # seconds between the times at which blocks swap their ends
+# Of a bus, for an hour of overtime. Cheap swaps are tried through the whole day before a dear one is taken.
+OVERTIME_PRICES = (0.01, 0.03, 0.1, 0.4)
+SWEEPS = 12  # at full price; one cuts each block at least once, so this is ample
+POLISHING_SWEEPS = 3
+CLEARED_AT_ONCE = 1800  # seconds of a terminal's day
+PARTNERS = 4  # other blocks that each bus without a space may swap with
+
+
+def within_block_limits(plan: VehicleSchedule, thorough: bool, deadline: float) -> tuple[VehicleSchedule, float]:
+    """A schedule that keeps the limits if any is found, and a lower bound on its cost (minus infinity if none)."""
+    day = plan.day
+    if not day.has_block_limits:
+        return plan, -np.inf
+    mended = _with_spaces_cleared(_shortened(plan, thorough, deadline))
+    small = ((day.late - day.early) // 60 + 1).sum() <= SMALL_DAY
+    if small and (mended is not plan or np.isfinite(day.spaces).any()):
+        best, bound = best_links(day, deadline)
+        return cheapest(mended, best or mended), bound
+    return mended, -np.inf
+
+
+def _shortened(plan: VehicleSchedule, thorough: bool, deadline: float) -> VehicleSchedule:
+    if not plan.overtime.any():
+        return plan
+    day = plan.day
+    bus = day.penalty / 100 if not day.fleet.rates.bus().any() else float(day.fleet.rates.bus().mean())
+    cuts = np.arange(day.departure.min(), day.departure.max(), min(CUT_EVERY, day.longest_block / 2))
+    for price in (*(share * bus / 3600 for share in OVERTIME_PRICES), *[day.penalty / 60] * SWEEPS):
+        was = plan
+        for cut in cuts[np.argsort(np.abs(cuts - cuts.mean()), kind="stable")]:  # midday has most to swap with
+            if plan.overtime.any():
+                plan = _swapped_at(plan, cut, price)
+        if not plan.overtime.any() or (plan is was and price > bus):
+            break
+    plan = _cut_where_too_long(plan)
+    for sweep in range(POLISHING_SWEEPS if thorough else 0):
+        was = plan
+        for cut in cuts + CUT_EVERY * (sweep + 1) / (POLISHING_SWEEPS + 1):
+            if time.monotonic() < deadline:
+                plan = _swapped_at(plan, cut, day.penalty)
+        if plan is was:
+            break
+    return cheapest(plan, retyped(plan))
+
+
+def _swapped_at(plan: VehicleSchedule, cut: float, overtime_price: float) -> VehicleSchedule:
+    """Each block is cut at that time, and the mornings and afternoons of each layer are matched at least cost."""
+    day, shift, (block, first, last) = plan.day, plan.shift, plan.chains
+    early, successor = day.departure + shift <= cut, plan.successor.copy()
+    ends = np.flatnonzero(early & ((successor < 0) | ~early[successor]))
+    successor[ends] = -1
+    starts = np.setdiff1d(np.flatnonzero(~early), successor)
+    most = allowance(plan)
+    for layer in np.unique(plan.layer):
+        before, after = ends[plan.layer[ends] == layer], starts[plan.layer[starts] == layer]
+        opens, closes = first[block[before]], last[block[after]]
+        ending = day.end_cost(layer, day.destination[before]) + overtime_price * overtime(day, opens, before, shift)
+        starting = day.start_cost(layer, day.origin[after]) + overtime_price * overtime(day, after, closes, shift)
+        rows, columns = np.indices((len(before), len(after)))
+        added = link_cost(day, layer, before[rows], after[columns], shift) - ending[:, None] - starting
+        added += overtime_price * overtime(day, opens[:, None], closes, shift)
+        # A morning may also stay alone, but only as many as leave the layer within its buses.
+        alone = np.zeros(len(before))
+        if day.fleet.limited[:, layer].any():
+            alone[max(most[layer] - len(after), 0) :] = day.penalty
+        rows, columns = linear_sum_assignment(np.c_[added, np.tile(alone, (len(before), 1))])
+        successor[before[rows[columns < len(after)]]] = after[columns[columns < len(after)]]
+    swapped = VehicleSchedule(day, successor, plan.layer, shift)
+
+    def price(each: VehicleSchedule) -> float:
+        return each.cost + overtime_price * each.overtime.sum() - day.penalty * np.count_nonzero(each.overtime)
+
+    return swapped if price(swapped) < price(plan) - 1e-6 else plan
+
+
+def _cut_where_too_long(plan: VehicleSchedule) -> VehicleSchedule:
+    """The last resort: a block ends before its first task that would make it too long."""
+    while plan.overtime.any():
+        block, first, _ = plan.chains
+        each = np.arange(len(block))
+        over = overtime(plan.day, first[block], each, plan.shift) > 0
+        plan = replace(plan, successor=np.where(~over & over[plan.successor], -1, plan.successor), best_links=False)
+    return plan
+
+
+def _with_spaces_cleared(plan: VehicleSchedule) -> VehicleSchedule:
+    """Clears the earliest half hour in which a terminal is too full, and so on through the day."""
+    cleared = np.full(len(plan.day.spaces), -np.inf)
+    while (waiting := plan.without_space & (plan.stands.start >= cleared[plan.stands.place])).any():
+        at = np.where(waiting, plan.stands.start, np.inf).argmin()
+        place, since = plan.stands.place[at], plan.stands.start[at]
+        plan, cleared[place] = _cleared(plan, place, since, since + CLEARED_AT_ONCE), since + CLEARED_AT_ONCE
+    return plan
+
+
+def _cleared(plan: VehicleSchedule, place: int, since: int, until: int) -> VehicleSchedule:
+    """The links that stand at the place in that time are made again, with those that could best swap with them."""
+    day, before = plan.day.moved(plan.shift), np.flatnonzero(plan.successor >= 0)
+    stands = link_stands(day, plan.layer[before], before, plan.successor[before])
+    in_the_way = np.unique(np.tile(before, 2)[(stands.place == place) & (stands.start < until) & (stands.end > since)])
+    if not len(in_the_way):
+        return plan
+    each, layer = np.arange(len(day)), plan.layer[in_the_way, None]
+    own, others = np.broadcast_arrays(in_the_way[:, None], each)
+    elsewhere = np.where((plan.layer == layer) & ~np.isin(each, plan.successor[in_the_way]), 0, np.inf)
+    onward = link_cost(day, layer, own, others) + elsewhere
+    elsewhere = np.where((plan.layer == layer) & ~np.isin(each, in_the_way), 0, np.inf)
+    toward = link_cost(day, layer, others, plan.successor[own]) + elsewhere
+    next_tasks, last_tasks = (
+        np.argsort(cost, axis=1, kind="stable")[:, :PARTNERS].ravel() for cost in (onward, toward)
+    )
+    freed = np.isin(each, np.r_[in_the_way, last_tasks]) | np.isin(plan.successor, next_tasks)
+    kept = np.where(freed, -1, plan.successor)
+
+    pieces, piece = joined(replace(day, cost=np.where(plan.layer == np.c_[: len(day.fleet)], day.cost, np.inf)), kept)
+    block = plan.chains[0]
+    involved = np.isin(block, block[np.r_[np.flatnonzero(freed), next_tasks]])
+    chosen = np.unique(piece[involved])
+    buses_elsewhere = np.bincount(plan.layer[~involved & (plan.successor < 0)], minlength=len(day.fleet))
+    fleet = replace(day.fleet, limits=day.fleet.limits - day.fleet.limited @ buses_elsewhere)
+    # Spaces need to hold only until then; no later time may get fuller than it is.
+    best, _ = best_links(replace(pieces.take(chosen), fleet=fleet), np.inf, excused=plan.stands, at=(place, until))
+    if best is None:
+        return plan
+    successor = np.full(len(pieces), -1)
+    successor[chosen] = np.where(best.successor >= 0, chosen[best.successor], -1)
+    whole = VehicleSchedule(pieces, successor, np.zeros(len(pieces), int), np.zeros(len(pieces), np.int64))
+    return VehicleSchedule(plan.day, whole.spread(day, piece, kept).successor, plan.layer, plan.shift)
