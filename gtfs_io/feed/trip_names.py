@@ -11,7 +11,8 @@ _NAMES_A_TRIP = re.compile("(?:trip|journey|fahrt|course)(?:id|shortname|number|
 _STANDARD = (
     "trip_id route_id service_id trip_headsign direction_id block_id shape_id wheelchair_accessible bikes_allowed "
     "cars_allowed safe_duration_factor safe_duration_offset stop_id stop_sequence arrival_time departure_time "
-    "stop_headsign location_id location_group_id shape_dist_traveled pickup_booking_rule_id drop_off_booking_rule_id"
+    "stop_headsign location_id location_group_id shape_dist_traveled pickup_booking_rule_id drop_off_booking_rule_id "
+    "start_pickup_drop_off_window end_pickup_drop_off_window"
 )
 _LEAST_TRIPS = 3  # with fewer, values may differ by chance
 
