@@ -114,6 +114,8 @@ class Network:
 
 def usual_longest_blocks(day_types: pd.Index, trips: pd.DataFrame, links: pd.DataFrame) -> pd.Series:
     """By day type, the limit on a block's length if the agency sets none. Of `TodaysTrip`s and `TodaysLink`s."""
+    if links.empty:
+        return pd.Series(float(USUAL_LONGEST_BLOCK), day_types)
     sound = links.fault == ""
     piece = (
         ~sound | (links.trip_id != links.next_trip_id.shift()) | (links.day_type != links.day_type.shift())
