@@ -19,7 +19,7 @@ from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.overruns import OverrunRow, measure_overruns, overrun_table
 from gtfs_io.counts.profiles import place
 from gtfs_io.counts.reading import NO_COUNTS, read_counts
-from gtfs_io.counts.records import Records
+from gtfs_io.counts.records import Records, recoded
 from gtfs_io.counts.schedule_index import ScheduleIndex
 from gtfs_io.counts.screening import screen
 from gtfs_io.counts.stops import find_stops
@@ -27,6 +27,7 @@ from gtfs_io.counts.undated import per_day
 from gtfs_io.feed.files import Feed
 from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Finding, InputError
+from gtfs_io.ids import look_up
 
 _LOADS = {"count_id": int, "service_date": "str", "trip_id": "str", "position": int, "load": float, "ons": float}
 
@@ -80,7 +81,7 @@ def match_counts(records: Records, feed: Feed, schedule: Schedule, options: Coun
         loads, account, times = (pd.DataFrame(columns=list(types)).astype(types) for types in tables)
         capacities, unused = trip_capacities(records.capacities, None, index)
         return Counts(loads, account, capacities, times, (*records.findings, *unused))
-    counted = gather(_in_window(records.rows, options))
+    counted = gather(_spelt_alike(_in_window(records.rows, options), index))
     if counted.trips.empty:
         raise InputError([NO_COUNTS.found("No row of counts names a trip or a time."), *counted.findings])
     days = ServiceDays(index)
@@ -116,6 +117,19 @@ def _in_window(rows: pd.DataFrame, options: CountOptions) -> pd.DataFrame:
         window = f"from {options.first_date or 'the start'} until {options.last_date or 'the end'}"
         raise InputError(NO_COUNTS.found(f"The counts run from {dates[0]} to {dates[-1]}; none is {window}."))
     return rows if wanted.all() else rows[wanted]
+
+
+def _spelt_alike(rows: pd.DataFrame, index: ScheduleIndex) -> pd.DataFrame:
+    """With one spelling for each of the feed's trips, so that `7` and `007` do not cut a counted trip in two."""
+    ids = index.trips.feed_trip_id
+    for column in ("trip", "run"):
+        names = pd.Series(rows[column].cat.categories)
+        meant = pd.Series(look_up(names, ids, ids))
+        if meant.dropna().duplicated().any():
+            rows = rows.assign(
+                **{column: recoded(rows[column].array, names.groupby(meant).transform("first").fillna(names))}
+            )
+    return rows
 
 
 def _cleaned(

@@ -8,6 +8,8 @@ import pandas as pd
 from gtfs_io.counts.schedule_index import MOST_VISITS, ScheduleIndex, spread
 from gtfs_io.tabular.moments import DAY
 
+_ON_TIME = 30  # seconds by which a bus may reach a stop sooner than its delay suggests
+
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
@@ -67,8 +69,8 @@ def place(
     rows, owner, stop, read = rows[wanted], owner[wanted], stop[wanted], read[wanted]
     position = _positions(rows, owner, stop, scheduled, index)
     off_pattern = position < 0
-    # Riders at a stop off the pattern are moved to the last one on it.
-    position = pd.Series(position).where(~off_pattern).groupby(owner).ffill().fillna(0).to_numpy(int)
+    if off_pattern.any():
+        position = _last_passed(position, rows.time.to_numpy(), owner, scheduled, index)
     call = first[owner] + position
     # Two files that hold the same visit do not add up.
     file = rows.file.cat.codes.to_numpy()
@@ -104,6 +106,24 @@ def place(
         missed=any_at_calls(rows.missed.to_numpy()) & ~recorded,
     )
     return profiles, np.bincount(owner[off_pattern & read], minlength=len(trips))
+
+
+def _last_passed(
+    position: np.ndarray, time: np.ndarray, owner: np.ndarray, scheduled: np.ndarray, index: ScheduleIndex
+) -> np.ndarray:
+    """With each row off the pattern moved to the last stop that its bus had reached: by its time, if it has one."""
+    first_call, stops = (index.column(name, scheduled[owner]) for name in ("first_call", "stops"))
+    known = pd.DataFrame({"position": position, "delay": time - index.call_time[first_call + position]})
+    by_trip = known.where(known.position >= 0).groupby(owner)
+    before, after = by_trip.ffill(), by_trip.bfill()
+    due = time - before.delay.fillna(after.delay).to_numpy() + _ON_TIME
+    moved = before.position.fillna(0).to_numpy(int, copy=True)
+    rows = np.flatnonzero((position < 0) & np.isfinite(due))
+    ahead = np.fmin(after.position.to_numpy()[rows] - 1, stops[rows] - 1).astype(int) - moved[rows]
+    row, step = spread(ahead.clip(min=0))
+    reached = index.call_time[(first_call + moved)[rows][row] + step + 1] <= due[rows][row]
+    moved[rows] += np.bincount(row[reached], minlength=len(rows))
+    return moved
 
 
 def _positions(

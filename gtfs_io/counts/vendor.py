@@ -191,7 +191,7 @@ def _sum(table: Table, headings: tuple[str, ...], riders: bool) -> np.ndarray:
     for heading in headings if riders else ():
         # In a few rows it is a look-up that failed; in many, the file's way to leave a cell blank.
         failed = np.asarray(table.categories(heading) == "#N/A")
-        if (failed | table.unreadable_rows).mean() <= table.tolerance:
+        if failed.any() and (failed | table.unreadable_rows).mean() <= table.tolerance:
             table.set_aside(heading, failed, "is not a number")
     return added([table.numbers(heading, blank=True) for heading in headings])
 

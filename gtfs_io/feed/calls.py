@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gtfs_io.feed.files import Feed
+from gtfs_io.feed.files import Feed, enumerated
 from gtfs_io.feed.positions import placed_stops
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.geo import straight_km
@@ -120,7 +120,7 @@ def _running_on(calls: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
 
 def _access(calls: pd.DataFrame, position: np.ndarray) -> dict[str, np.ndarray]:
     """Whether riders may board and alight. A ban that is idle, such as on boarding at the last stop, is left out."""
-    pickup, drop_off = (~calls[column].str.fullmatch(r"0*1(?:\.0*)?").to_numpy(bool) for column in _ACCESS.values())
+    pickup, drop_off = (enumerated(calls[column]) != 1 for column in _ACCESS.values())
     served = pd.Series(pickup | drop_off)
     trip = np.cumsum(position == 0)
     nth, total = served.groupby(trip).cumsum().to_numpy(), served.groupby(trip).transform("sum").to_numpy()

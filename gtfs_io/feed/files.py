@@ -91,6 +91,12 @@ class Feed:
         return buffer.getvalue()
 
 
+def enumerated(column: pd.Series) -> np.ndarray:
+    """A column of GTFS's small codes as numbers, also where they were saved as `4.0`; NaN for a blank or a word."""
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    return pd.to_numeric(pd.Series(values, dtype="str").str.strip(), errors="coerce").to_numpy(float)[codes]
+
+
 def read_feed(path: str | Path) -> Feed:
     """Read a zip or a folder, and make sure that it has what planning needs."""
     path = Path(path)

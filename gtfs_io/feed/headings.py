@@ -39,7 +39,9 @@ def misspellings(files: Mapping[str, bytes]) -> Iterator[Finding]:
         if name == proper:
             yield from _header_faults(name, data[:_SAMPLE_BYTES].decode("utf-8", "ignore"), _READ[path.stem].split())
         elif proper not in files:
-            yield FEED_MISSPELT.found(f"GTFS calls this file {proper}.", file=name, cure=f"Rename it to {proper}.")
+            yield FEED_MISSPELT.found(
+                f"GTFS calls this file {proper}.", file=name, cure=f"Rename it to {proper}, or move it out of the feed."
+            )
 
 
 def _header_faults(name: str, text: str, columns: list[str]) -> Iterator[Finding]:

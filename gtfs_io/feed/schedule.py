@@ -10,6 +10,7 @@ import pandas as pd
 from gtfs_io.feed.calls import copy_calls, frequency_departures, read_calls, refuse
 from gtfs_io.feed.day_types import day_types_of, services_by_date
 from gtfs_io.feed.files import Feed
+from gtfs_io.feed.orphans import orphan_findings
 from gtfs_io.feed.twins import journey_numbers, twin_findings
 from gtfs_io.feed.unplanned import SharedBusRow, shared_buses
 from gtfs_io.findings import Code, Finding, InputError
@@ -131,7 +132,7 @@ def read_schedule(feed: Feed, route_types: Collection[int] = BUS_ROUTE_TYPES) ->
         in_use = feed.table("trips.txt", ("route_id",)).route_id.map(routes.route_type).dropna()
         if in_use.empty:
             message, cure = "No trip has a route with a route_type.", "Check route_id in trips.txt and routes.txt."
-            raise InputError(NOTHING_TO_PLAN.found(message, file="trips.txt", cure=cure))
+            raise InputError([NOTHING_TO_PLAN.found(message, file="trips.txt", cure=cure), *orphan_findings(feed)])
         present = ", ".join(f"{code:.0f}" for code in sorted(in_use.unique()))
         cure = f"To plan them as buses, set route_types = [{present}] in the settings."
         raise InputError(NOTHING_TO_PLAN.found(f"The feed has no bus trips; its route types are {present}.", cure=cure))
@@ -148,11 +149,13 @@ def read_schedule(feed: Feed, route_types: Collection[int] = BUS_ROUTE_TYPES) ->
         departures, wrapped = frequency_departures(feed, listed.trip_id)
     problems.raise_any()
     if calls.empty:
-        raise InputError([NOTHING_TO_PLAN.found("No bus trip with fixed times runs on any date."), *findings])
+        raise InputError(
+            [NOTHING_TO_PLAN.found("No bus trip with fixed times runs on any date."), *findings, *orphan_findings(feed)]
+        )
     trips, calls = _expanded(_described(listed, calls, stops), calls, departures)
     trips["journey"] = journey_numbers(trips, calls)
     shared, uncounted = shared_buses(feed, trips, listed, active)
-    findings += [*wrapped, *uncounted]
+    findings += [*wrapped, *uncounted, *orphan_findings(feed)]
     if len(closed := trips.feed_trip_id[trips.closed]):
         message = f"{len(closed):,} trips, such as {closed.min()}, are closed to riders. They keep their times."
         findings.append(TRIPS_CLOSED.found(message, file="stop_times.txt", column="pickup_type"))

@@ -2,11 +2,12 @@
 
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
-from gtfs_io.feed.files import Feed
+from gtfs_io.feed.files import Feed, enumerated
 
-STAY_ON_BOARD, GET_OFF = "4", "5"
+STAY_ON_BOARD, GET_OFF = 4, 5
 SAME_VEHICLE = [STAY_ON_BOARD, GET_OFF]
 
 
@@ -16,7 +17,11 @@ def trips_in_transfers(feed: Feed) -> set[str]:
     return {*transfers.from_trip_id, *transfers.to_trip_id} - {""}
 
 
-def linked_trips(feed: Feed, types: Collection[str] = tuple(SAME_VEHICLE)) -> pd.DataFrame:
+def linked_trips(feed: Feed, types: Collection[int] = tuple(SAME_VEHICLE)) -> pd.DataFrame:
     """`from_trip_id` and `to_trip_id` of the transfers that say "same vehicle"."""
     transfers = feed.table("transfers.txt", ("from_trip_id", "to_trip_id", "transfer_type"))
-    return transfers[transfers.transfer_type.isin(types)].drop(columns="transfer_type").drop_duplicates()
+    return (
+        transfers[np.isin(enumerated(transfers.transfer_type), list(types))]
+        .drop(columns="transfer_type")
+        .drop_duplicates()
+    )

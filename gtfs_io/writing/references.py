@@ -2,9 +2,10 @@
 
 import functools
 
+import numpy as np
 import pandas as pd
 
-from gtfs_io.feed.files import Feed
+from gtfs_io.feed.files import Feed, enumerated
 from gtfs_io.feed.transfers import SAME_VEHICLE
 from gtfs_io.feed.trip_names import identifying_columns
 from gtfs_io.findings import Code, Finding
@@ -99,7 +100,10 @@ def _copies_that_meet(transfers: pd.DataFrame, trips: pd.DataFrame, follows: pd.
 
     # A link between frequencies joins each departure to one other: the next of its block or, with no block, in time.
     linked = (
-        repeated & ends.transfer_type.isin(SAME_VEHICLE).to_numpy() & first.planned.notna() & second.planned.notna()
+        repeated
+        & np.isin(enumerated(ends.transfer_type), SAME_VEHICLE)
+        & first.planned.notna()
+        & second.planned.notna()
     )
     pairs = pd.DataFrame(
         {

@@ -14,7 +14,7 @@ from gtfs_io.tabular import Source, Table, fold, read_tables
 
 REFERENCES_STALE = Code(
     "references_stale", "warning",
-    "A file outside GTFS names trips, blocks or services that the plan changed. It is published as it was.",
+    "A file or column outside GTFS names trips, blocks or services that the plan changed. It is published as it was.",
     "Update that file from trips.csv, whose source_trip_id gives each new trip's old id.",
 )  # fmt: skip
 
@@ -48,7 +48,13 @@ def changed_ids(schedule: Schedule, trips: pd.DataFrame, since: str) -> dict[str
 
 
 def stale_references(feed: Feed, changed: Mapping[str, pd.Index], since: str) -> list[Finding]:
-    findings: list[Finding] = []
+    own_columns = [column for column in feed.raw("trips.txt") if "block" in fold(column) and column != "block_id"]
+    trips = feed.table("trips.txt", ("block_id", *own_columns))
+    findings = [
+        REFERENCES_STALE.found(f"It describes {_CHANGE['block']}.", file="trips.txt", row=stale.idxmax(), column=column)
+        for column in own_columns
+        if (stale := trips.block_id.isin(changed["block"]) & (trips[column] != "")).any()
+    ]
     for file, data in feed.files.items():
         path = PurePosixPath(file.lower())
         if path.suffix not in (".txt", ".csv", ".tsv") or file.removesuffix(".txt") in _SOUND.split():

@@ -5,6 +5,7 @@ import pytest
 from gtfs_io.feed.files import read_feed
 from gtfs_io.feed.points import pattern_points
 from gtfs_io.feed.schedule import read_schedule
+from gtfs_io.feed.transfers import linked_trips
 from gtfs_io.findings import InputError
 
 ACCESS = "trip_id,stop_id,stop_sequence,arrival_time,departure_time,pickup_type,drop_off_type\n"
@@ -81,3 +82,9 @@ def test_a_respelt_file_is_refused_for_its_spelling_and_not_read_as_blank(small_
     (tmp_path / "feed.zip").write_bytes(feed.zipped())
     with pytest.raises(InputError, match=cause):
         read_feed(tmp_path / "feed.zip")
+
+
+def test_a_link_is_read_with_a_decimal_point_and_one_to_no_trip_is_named(small_feed):
+    feed = small_feed(transfers="from_trip_id,to_trip_id,transfer_type\nout,back,4.0\nback,OUT,\n")
+    assert linked_trips(feed).to_numpy().tolist() == [["out", "back"]]
+    assert "row 3, column to_trip_id: 'OUT' is not in trips.txt" in said(read_schedule(feed), "feed_unknown_id")

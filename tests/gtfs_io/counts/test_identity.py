@@ -162,3 +162,9 @@ def test_a_count_on_a_closed_trip_is_no_demand(load):
 
     counts = load("Date,Trip,Max Load\n2026-03-02,W-out-0800,0\n2026-03-02,W-out-0830,5", {"stop_times.txt": closed})
     assert counts.ledger.reason.tolist() == ["not_in_service", ""]
+
+
+def test_two_spellings_of_an_id_are_one_trip_and_an_unknown_stop_is_placed_by_its_time(load):
+    rows = "2026-03-02,w-OUT-0800,A,08:02,4,0\n2026-03-02,W-out-0800,Temporary,08:13,0,4"
+    counts = load(f"Date,Trip,Stop,Time,Ons,Offs\n{rows}")
+    assert (counts.loads.load.tolist(), counts.ledger.rows_moved.tolist()) == ([4, 4, 0], [1])
