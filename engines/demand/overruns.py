@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 LINE = ["route_id", "direction", "kind"]
-NEAREST = 20  # counted trips that stand for each trip: enough to see the bad days, and still of its time of day
+NEAREST = 30  # counted trips that stand for each trip: enough to see the bad days, and still of its time of day
 LEAST_COUNTED = 5  # of a line; with fewer, nothing is assumed
 OUTCOMES = 10
 

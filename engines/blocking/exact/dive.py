@@ -11,6 +11,7 @@ from engines.blocking.exact.program import FlowProgram
 from engines.blocking.exact.relaxation import Relaxation
 from engines.blocking.exact.schedule import VehicleSchedule
 
+DECIDED = 0.95  # a task whose favourite has this share needs no settling
 WEIGHT = 0.3  # steady: going up and down makes the relaxation swing ever wider
 
 
@@ -34,7 +35,7 @@ def dive(root: Relaxation, pace: Pace, deadline: float) -> VehicleSchedule:
     while True:
         now = time.monotonic()
         arc, share = favourites(program, np.where(relaxation.open, relaxation.shares(), -1))
-        undecided = np.flatnonzero((share < 0.95) & (np.bincount(program.task, relaxation.open) > 1))
+        undecided = np.flatnonzero((share < DECIDED) & (np.bincount(program.task, relaxation.open) > 1))
         if not len(undecided) or now > deadline:
             return plan_of(program, arc, relaxation.buses(), deadline)
         # Hurry, so as to finish by the deadline.

@@ -3,6 +3,7 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,27 @@ EXACT = 1e-8
 TINY = 600  # columns; branch and bound alone is quickest
 ROUNDS = 8
 PATIENCE = 2  # rounds in a row that may gain nothing
+PROGRESS = 0.9  # a round gains nothing unless it leaves less than this share of the gap
+TINY_NODES, FIRST_NODES = 500, 20  # of branch and bound; each round has four times those of the one before
+RELAXING_SHARE, PROVING_SHARE = 0.55, 0.8  # of the time left: by when each is done, so that the dive has some
+UNMOVED_SHARE = 1 / 3  # of the time, for the plan without shifts
+
+
+class Annealing(NamedTuple):
+    """How the relaxation is run: the first weights of the two sides in the first round and in later ones, the last
+    weight, and the steps of an epoch. They are tuned on the benchmarks' instances.
+    """
+
+    first: tuple[float, float]
+    later: tuple[float, float]
+    coldest: float
+    steps: int
+
+
+PLAIN = Annealing((10, 3), (3, 0.3), 0.02, 300)
+PRICED = Annealing((1, 0.3), (0.1, 0.03), 0.01, 700)  # priced links leave few ties, and longer paths to settle
+WARM_UP: dict[str, Any] = {"hottest": 0.3, "coldest": 0.3, "epochs": 4, "steps": 50}  # finds the arcs to work on
+QUICK_PACE = Pace(0.2, 200)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +69,7 @@ def search(day: Tasks, starts: list[VehicleSchedule], deadline: float, thorough:
         return SearchResult(plan, money if flow.best_links else np.nan)
     if (day.late - day.early).any():  # far smaller, and a plan to fall back on
         still = day.moved(flow.shift)
-        unmoved = search(still, [], began + (deadline - began) / 3, thorough=False).plan
+        unmoved = search(still, [], began + (deadline - began) * UNMOVED_SHARE, thorough=False).plan
         plan = cheapest(plan, replace(unmoved, day=day))
     # After the last step come a few more flows.
     deadline -= min(3 * flow_seconds, (deadline - began) / 5)
@@ -56,16 +78,16 @@ def search(day: Tasks, starts: list[VehicleSchedule], deadline: float, thorough:
     if time.monotonic() + flow_seconds > deadline:
         return SearchResult(plan)
     root = Relaxation(program := FlowProgram.of(day))
-    root.anneal(0.3, 0.3, epochs=4, steps=50, deadline=time.monotonic() + (deadline - time.monotonic()) / 10)
+    root.anneal(**WARM_UP, deadline=time.monotonic() + (deadline - time.monotonic()) / 10)
     if len(program.cost) <= TINY and program.complete:
         plan, proved = close(
-            program, settled(plan), prove(program, root.dual, root.columns, deadline), EXACT, 500, deadline
+            program, settled(plan), prove(program, root.dual, root.columns, deadline), EXACT, TINY_NODES, deadline
         )
         return SearchResult(with_least_shifts(plan), _money_bound(root, proved, deadline))
     if thorough:
         return _improve(root, plan, ROUNDS, deadline, flow_seconds)
     root.anneal(10, 0.03, epochs=18, steps=300, deadline=deadline)
-    plan = settled(cheapest(dive(root, Pace(0.2, 200), deadline), plan), deadline)
+    plan = settled(cheapest(dive(root, QUICK_PACE, deadline), plan), deadline)
     return SearchResult(plan) if plan.feasible else _improve(root, plan, 2, deadline, flow_seconds)
 
 
@@ -92,19 +114,21 @@ def _improve(
                     bound, root = found.bound, found.relaxation
             plan, proved, seconds = settled(plan, deadline), max(proved, bound.value), time.monotonic() - began
             if plan.cost - proved > tolerance * abs(plan.cost):
-                plan, floor = close(program, plan, bound, tolerance, 20 * 4**effort, deadline)
+                plan, floor = close(program, plan, bound, tolerance, FIRST_NODES * 4**effort, deadline)
                 proved = max(proved, floor)
             if plan.cost - proved <= tolerance * abs(plan.cost) + 1e-6:
                 break
-            idle = idle + 1 if plan.cost - proved > 0.9 * gap else 0
+            idle = idle + 1 if plan.cost - proved > PROGRESS * gap else 0
     return SearchResult(plan, _money_bound(root, proved, deadline + 2 * flow_seconds) if program.complete else np.nan)
 
 
 def _attempt(root: Relaxation, effort: int, side: int, margin: float, deadline: float) -> _Attempt:
     relaxation, now, longer = root.branch(), time.monotonic(), 2 ** min(effort, 4)
-    hottest = (10, 3)[side] if effort == 0 else (3, 0.3)[side]
-    relaxation.anneal(hottest, 0.02, 20, 300 * longer, now + 0.55 * (deadline - now))
-    bound = prove(root.program, relaxation.dual, relaxation.columns, now + 0.8 * (deadline - now))
+    how = PRICED if root.program.day.priced_links else PLAIN
+    hottest = (how.later if effort else how.first)[side]
+    relaxation.anneal(hottest, how.coldest, 20, how.steps * longer, now + RELAXING_SHARE * (deadline - now))
+    bound = prove(root.program, relaxation.dual, relaxation.columns, now + PROVING_SHARE * (deadline - now))
+    # Later rounds settle less at a time. Their second side trusts no share, however sure.
     pace = Pace(0.2 / (1 + effort / 2), 200 + 150 * effort, np.inf if side and effort else 0.99, margin)
     return _Attempt(relaxation, bound, dive(relaxation, pace, deadline))
 
