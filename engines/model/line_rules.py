@@ -20,6 +20,7 @@ class LineRules:
     desired_load: np.ndarray  # [minute, vehicle type]
     crowding_risk: float = 1.0  # the highest accepted chance that a load is above the desired one
     max_load_factor: float = np.inf  # no expected load may be more than this many times the desired one
+    regular_above: float = np.inf  # seconds: from this headway up, departures are to be easy to remember
 
     @classmethod
     def all_day(cls, vehicles: tuple[VehicleType, ...], max_headway: float) -> "LineRules":

@@ -79,7 +79,7 @@ class LineAllowance:
 class LineCandidates:
     """Today's timetable, and every other that was drawn. A line's own limits put floors under its own prices.
 
-    `exact` is None where nothing is left to draw: with the paper's methods, or if every trip is fixed.
+    `exact` is None where nothing is left to draw: with another method, or if every trip is fixed.
     """
 
     problem: LineProblem
@@ -97,8 +97,12 @@ class LineCandidates:
     def of(cls, problem: LineProblem, goal: Goal) -> "LineCandidates":
         profile = load_profile(problem.line, problem.demand, goal.period_minutes)
         today = Candidate.of(TODAY, problem, problem.today, goal)
-        exact = ExactTimetables(problem) if goal.method == "exact" and not problem.fixed.all() else None
-        drawn = {} if goal.method == "exact" else heuristic_timetables(problem, profile, goal.method)
+        exact = ExactTimetables(problem) if goal.draws_exactly and not problem.fixed.all() else None
+        drawn = (
+            {}
+            if goal.method == "exact" or goal.method == "cycle"
+            else heuristic_timetables(problem, profile, goal.method)
+        )
         others = tuple(
             Candidate.of(name, problem, timetable, goal, sized=True)
             for name, timetable in drawn.items()

@@ -16,6 +16,7 @@ from engines.blocking.simplex import UNLIMITED, min_cost_flow
 from engines.model.blocks import BlockingProblem
 from engines.model.tasks import Tasks
 from engines.model.vehicles import usual_type
+from engines.planning.hinges import Hinges, least_cost_shifts
 from engines.planning.leeway import MOST_SHIFT, Headways, Leeway
 
 LATE_PRICES = (0.006, 0.015, 0.04, 0.12)  # of a minute, as a share of a bus's day
@@ -50,14 +51,9 @@ def dovetail(problem: BlockingProblem, leeways: Sequence[Leeway], size: np.ndarr
     riders = _rider_hinges(headways, earliest, latest, UNITS / day)
     for price in (*(LATE_PRICES if (earliest < latest).any() else ()), np.inf):
         first, second, spare = chains.links(shift, earliest, latest, price * day)
-        shift = _least_cost_shifts([*riders, (second + 1, first + 1, spare, min(price, NEVER_LATE) * UNITS)], len(size))
+        shift = least_cost_shifts([*riders, (second + 1, first + 1, spare, min(price, NEVER_LATE) * UNITS)], 0 * size)
     links = coo_array((np.ones(len(first)), (first, second)), shape=(len(size), len(size)))
     return shift, connected_components(links, directed=False)[1]
-
-
-# Hinges (a, b, limit, weight): each costs `weight` for every minute by which shift[b] - shift[a] is above `limit`.
-# Trips are numbered from 1, and 0 does not move.
-Hinges = tuple[np.ndarray | int, np.ndarray | int, np.ndarray | int, np.ndarray | float]
 
 
 def _rider_hinges(headways: Headways, earliest: np.ndarray, latest: np.ndarray, scale: float) -> list[Hinges]:
@@ -75,18 +71,6 @@ def _rider_hinges(headways: Headways, earliest: np.ndarray, latest: np.ndarray, 
             within = limit > minutes
             hinges.append((a[within], b[within], minutes, scale * bend * curve[within]))
     return hinges
-
-
-def _least_cost_shifts(hinges: list[Hinges], trips: int) -> np.ndarray:
-    """The dual of this problem is a circulation, whose node prices are the shifts."""
-    tail, head, limit, weight = (
-        np.concatenate(column) for column in zip(*(np.broadcast_arrays(*each) for each in hinges), strict=True)
-    )
-    capacity = np.ceil(weight).clip(1, UNLIMITED).astype(int)
-    _, potential = min_cost_flow(
-        tail, head, limit.astype(float), capacity, np.zeros(trips + 1, int), np.flatnonzero(limit <= 0)
-    )
-    return np.round(potential[1:] - potential[0]).astype(int)
 
 
 class _Chains:

@@ -21,12 +21,14 @@ LEAST_COUNTS = 3  # of a line, on either side of a fold
 class Overfit:
     """How much better a rebuilt timetable looks on the counts that it was fitted to than on others.
 
-    `wait` is a share of the wait; the other two are points of the crowded share and of the load discrepancy.
+    `wait` is a share of the wait; the others are points of the crowded share, the load discrepancy and the share
+    left behind.
     """
 
     wait: float = 0.0
     crowding: float = 0.0
     misfit: float = 0.0
+    left_behind: float = 0.0
 
     @classmethod
     def pooled(cls, pairs: Sequence[tuple[Figures, Figures]]) -> "Overfit":
@@ -36,13 +38,23 @@ class Overfit:
             max(unseen.waited / seen.waited - 1, 0) if seen.waited else 0,
             max(unseen.crowded_share - seen.crowded_share, 0),
             max(unseen.load_discrepancy - seen.load_discrepancy, 0),
+            max(unseen.left_behind_share - seen.left_behind_share, 0),
         )
+
+    def for_timetable(self, problem: LineProblem, timetable: Timetable, figures: Figures) -> Figures:
+        """Today's trips were not fitted to the counts, but new vehicles for them were."""
+        if not problem.line.is_todays(timetable):
+            return self.allowed_for(figures)
+        resized = (timetable.vehicle > problem.todays_vehicle[timetable.source]).any()
+        return replace(self, wait=0).allowed_for(figures) if resized else figures
 
     def allowed_for(self, figures: Figures) -> Figures:
         """A rebuilt timetable's figures, as they are expected on days that were not counted."""
         return replace(
             figures,
             waited=figures.waited * (1 + self.wait),
+            felt=figures.felt * (1 + self.wait),
+            left_behind=figures.left_behind + self.left_behind * figures.load,
             crowded=figures.crowded + self.crowding * figures.load,
             overloaded=figures.overloaded + self.crowding * figures.load,
             misfit=figures.misfit + self.misfit * figures.desired,
@@ -55,20 +67,25 @@ def folds_of_days(evidence: Sequence[CountEvidence]) -> list[list[str]]:
     return [days[n::FOLDS] for n in range(min(FOLDS, len(days)))] if len(days) > 1 else []
 
 
-def seen_and_unseen(
-    line: LineCandidates, chosen: Candidate, evidence: CountEvidence, prices: Prices, fold: int
-) -> tuple[Figures, Figures]:
-    """A fold's riders on two timetables drawn at these prices: one from all the counts, and one from the others.
+def left_out(evidence: CountEvidence, fold: int) -> np.ndarray | None:
+    """Which of a line's counts are in a fold; None if either side would have too few.
 
     Where a single day was counted, the fold is a share of its trips.
     """
     days, number = np.unique(evidence.sample.day, return_inverse=True)
     folds = min(FOLDS, len(days)) if len(days) > 1 else FOLDS
     out = (number if len(days) > 1 else np.arange(len(number))) % folds == fold % folds
-    if min(out.sum(), (~out).sum()) < LEAST_COUNTS:
+    return out if min(out.sum(), (~out).sum()) >= LEAST_COUNTS else None
+
+
+def seen_and_unseen(
+    line: LineCandidates, chosen: Candidate, evidence: CountEvidence, prices: Prices, fold: int
+) -> tuple[Figures, Figures]:
+    """A fold's riders on two timetables drawn at these prices: one from all the counts, and one from the others."""
+    if (out := left_out(evidence, fold)) is None:
         return Figures(), Figures()
-    problem, prices, riders = line.problem, line.own(prices), _demand_of(line.problem, evidence, out)
-    blind = LineCandidates.of(replace(problem, demand=_demand_of(problem, evidence, ~out)), line.goal)
+    problem, prices, riders = line.problem, line.own(prices), demand_of(line.problem, evidence, out)
+    blind = LineCandidates.of(replace(problem, demand=demand_of(problem, evidence, ~out)), line.goal)
     seen, unseen = (_scored(line, each.best_at(prices, chosen), riders) for each in (line, blind))
     return seen, unseen
 
@@ -81,13 +98,13 @@ def left_out_figures(
     for fold in folds:
         before = after = Figures()
         if (out := np.isin(evidence.sample.day, fold)).sum() >= LEAST_COUNTS:
-            riders = _demand_of(problem, evidence, out)
+            riders = demand_of(problem, evidence, out)
             before, after = _scored(line, problem.today, riders), _scored(line, final, riders)
-        results.append((before, after if problem.line.is_todays(final) else overfit.allowed_for(after)))
+        results.append((before, overfit.for_timetable(problem, final, after)))
     return results
 
 
-def _demand_of(problem: LineProblem, evidence: CountEvidence, counts: np.ndarray) -> Demand:
+def demand_of(problem: LineProblem, evidence: CountEvidence, counts: np.ndarray) -> Demand:
     return reestimated(problem.demand, problem.line, evidence.sample.only(counts), evidence.width)
 
 

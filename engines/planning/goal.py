@@ -12,7 +12,7 @@ from engines.timetable.problem import Limits
 from engines.timetable.replay import Figures
 
 GoalName = Literal["save", "serve", "even_load"]
-TimetableMethod = Literal["exact"] | Heuristic
+TimetableMethod = Literal["cycle", "exact"] | Heuristic
 
 FULLNESS = ("crowded share", "crowded share of an average day", "share left behind")
 FULLNESS_NOISE = np.array([0, 0.001, 0.0002])  # the last two are often nil today, and less than this is not measurable
@@ -80,12 +80,22 @@ class Goal(ABC):
     name: ClassVar[GoalName]
     protects_riders: ClassVar[bool]  # the network's waiting and crowding may not rise
     usual_crowding_increase: ClassVar[float]
+    spends_its_budget: ClassVar[bool] = False
 
     method: TimetableMethod = "exact"
     line_wait_increase: float = 0.25  # a share of a line's mean wait
     crowding_increase: float | None = None  # added to a line's crowded share; None for the goal's usual
     least_gain: float = 0.0  # a line changes only if its price falls by this share, and a day if its measure does
     period_minutes: int = 60
+
+    @property
+    def plans_by_cycle(self) -> bool:
+        return self.method == "cycle" and self.protects_riders
+
+    @property
+    def draws_exactly(self) -> bool:
+        """Whether each line is drawn alone, by its shortest path. Fitting loads to vehicles needs uneven headways."""
+        return self.method in ("cycle", "exact") and not self.plans_by_cycle
 
     @property
     def line_crowding_increase(self) -> float:
@@ -173,7 +183,7 @@ class Save(Goal):
         return riders.mean_wait_minutes * steering.disturbance <= steering.wait * ROUNDING
 
     def after_drawing(self, today: Yardstick, steering: Steering, drawn: Figures, ration_price: float) -> Prices:
-        if self.method != "exact":  # the paper's timetables do not depend on prices
+        if not self.draws_exactly:  # the paper's timetables do not depend on prices
             return replace(steering.prices, wait=ration_price)
         too_long = drawn.mean_wait_minutes * steering.disturbance / max(steering.wait, 1e-9)
         return replace(steering.prices, wait=steering.prices.wait * np.clip(too_long, *WAIT_STEP) ** WAIT_RESPONSE)
@@ -183,6 +193,7 @@ class Serve(Save):
     """Least waiting, with cost and crowding no higher than today: `Save`, aimed at the wait that today's money buys."""
 
     name: ClassVar[GoalName] = "serve"
+    spends_its_budget = True
     BUDGET_MARGIN = 1.001  # aim a little under the budget, since a plan that is over it is lost
     CAUTION = 0.9  # expect money to buy a little less than the price of waiting says
     WAIT_BOUGHT = (0.5, 2)  # believable shares of waiting that go for a share more of money

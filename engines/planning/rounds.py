@@ -1,11 +1,14 @@
-"""Chooses one day type's timetables together with its blocks: draw, choose, block, and again while it pays."""
+"""Chooses one day type's timetables line by line, with its blocks: draw, choose, block, and again while it pays."""
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
+import numpy as np
+
 from engines.model.blocks import NoFeasiblePlan
+from engines.planning.day_choice import DayChoice, NewTimetables, gains_too_little
 from engines.planning.drawing import redrawn, with_overfit_measured
 from engines.planning.goal import Goal
 from engines.planning.problem import Progress
@@ -24,20 +27,6 @@ SCARCITY_STEP = 2  # how much dearer a bus becomes each time that the fleet prov
 # redraw: a new round. today: today's times, on new vehicles. recombine: each route from its best trial.
 # reblock: an earlier trial, at the prices learnt since. refine: the same, dovetailed again.
 Step = Literal["redraw", "today", "recombine", "reblock", "refine"]
-
-
-@dataclass(frozen=True, eq=False)
-class DayChoice:
-    """The `best` trial that meets the goal, and the search's last `state`, in which it is chosen.
-
-    With no such trial, today's timetable and blocks stay. `missed` then says how the last plan that was tried fell
-    short, unless it merely gained too little.
-    """
-
-    best: Trial | None
-    state: SearchState
-    missed: str
-    blocking_seconds: float
 
 
 def choose(day: DayProblem, goal: Goal, progress: Progress = lambda _: None, *, brief: bool = False) -> DayChoice:
@@ -67,8 +56,13 @@ def choose(day: DayProblem, goal: Goal, progress: Progress = lambda _: None, *, 
     best = _best(trials)
     if _gains_too_little(state, [best] if best else [], margin=0):
         best, missed = None, ""
-    chosen = best.chosen if best else (line.today for line in state.lines)
-    return DayChoice(best, state.choosing(chosen), "" if best else missed, seconds)
+    chosen, prices = (
+        (best.chosen, best.prices) if best else ([line.today for line in state.lines], state.steering.prices)
+    )
+    new = NewTimetables(best.timetables, best.sizing.block) if best else None
+    if new and not goal.protects_riders:  # the goal is the fit of the loads, which a larger bus would undo
+        new = replace(new, largest=np.concatenate([each.vehicle for each in new.timetables]))
+    return DayChoice(new, state.lines, chosen, prices, state.overfit, state.yardstick, "" if best else missed, seconds)
 
 
 def with_scarcer_buses(state: SearchState) -> SearchState:
@@ -96,10 +90,7 @@ def _best(trials: Sequence[Trial]) -> Trial | None:
 
 
 def _gains_too_little(state: SearchState, trials: Sequence[Trial], margin: float) -> bool:
-    """Whether a change has to earn its place, and none of the trials comes within a share `margin` of doing so."""
-    goal, today = state.goal, state.yardstick
-    asked = goal.measure(today.riders, today.cost) * (1 - goal.least_gain + margin)
-    return bool(goal.least_gain) and not today.outgrown and all(trial.measure > asked for trial in trials)
+    return gains_too_little(state.goal, state.yardstick, min((each.measure for each in trials), default=np.inf), margin)
 
 
 def _steps(start: SearchState, trials: list[Trial], brief: bool) -> Iterator[tuple[Step, Trial | None]]:

@@ -10,11 +10,13 @@ from engines.model.blocks import BlockingProblem
 from engines.model.line import Timetable
 from engines.model.vehicles import type_names
 from engines.planning.candidates import Candidate, LineCandidates
+from engines.planning.cycles.rounds import choose_by_cycle
+from engines.planning.day_choice import DayChoice
 from engines.planning.forecast import Overfit
 from engines.planning.goal import Yardstick
 from engines.planning.planned_trips import blocking_problem
 from engines.planning.problem import Note, PlanningProblem, Progress
-from engines.planning.rounds import DayChoice, choose
+from engines.planning.rounds import choose
 from engines.planning.search import DayProblem
 from engines.planning.today import Baseline, CountedLine
 from engines.timetable.prices import Prices
@@ -32,6 +34,7 @@ class LinePlan:
     chosen: Candidate
     prices: Prices
     overfit: Overfit
+    changed: str = ""  # what became of its route, and why, in a sentence
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +59,8 @@ class Timetables:
         return figures_of(replay(line.problem, timetable), timetable.vehicle, self.problem.goal.period_minutes)
 
     def expected(self, line: CountedLine, timetable: Timetable) -> Figures:
-        """On days that were not counted: a planned line's figures, with the allowance for overfitting if it changed."""
-        figures = self.figures(line, timetable)
-        return figures if line.named.line.is_todays(timetable) else self.lines[line.name].overfit.allowed_for(figures)
+        """On days that were not counted: a planned line's figures, with the allowance for overfitting."""
+        return self.lines[line.name].overfit.for_timetable(line.problem, timetable, self.figures(line, timetable))
 
 
 def rebuild_timetables(problem: PlanningProblem, progress: Progress) -> Timetables:
@@ -75,7 +77,9 @@ def keeping_today(plan: Timetables, day_types: set[str]) -> Timetables:
     while sharing := {day for name in day_types for line in on(name) for day in line.named.day_types} - day_types:
         day_types = day_types | sharing
     undone = {
-        line.name: replace(own := plan.lines[line.name], timetable=line.problem.today, chosen=own.candidates.today)
+        line.name: replace(
+            own := plan.lines[line.name], timetable=line.problem.today, chosen=own.candidates.today, changed=""
+        )
         for name in day_types
         for line in on(name)
     }
@@ -108,29 +112,32 @@ def _with_day(plan: Timetables, day_type: str, progress: Progress) -> Timetables
     )
     dates = network.day_types.dates
     brief = day_type != network.reference_day and dates[day_type] < MAIN_SHARE * dates.sum()
-    choice = choose(day, problem.goal, lambda news: progress(f"{day_type}, {news}"), brief=brief)
+    method = choose_by_cycle if problem.goal.plans_by_cycle else choose
+    choice = method(day, problem.goal, lambda news: progress(f"{day_type}, {news}"), brief=brief)
     return _adopting(plan, day_type, free, choice)
 
 
 def _adopting(plan: Timetables, day_type: str, lines: list[CountedLine], choice: DayChoice) -> Timetables:
-    best, state = choice.best, choice.state
+    best = choice.best
     timetables = best.timetables if best else [line.problem.today for line in lines]
-    prices = best.prices if best else state.steering.prices
+    changed = best.changed if best and best.changed else [""] * len(lines)
     planned = {
-        line.name: LinePlan(timetable, candidates, chosen, prices, state.overfit)
-        for line, timetable, (candidates, chosen) in zip(lines, timetables, state.pairs, strict=True)
+        line.name: LinePlan(timetable, candidates, chosen, choice.prices, choice.overfit, words)
+        for line, timetable, candidates, chosen, words in zip(
+            lines, timetables, choice.lines, choice.chosen, changed, strict=True
+        )
     }
     trips = _day_trips(plan, day_type, list(zip(lines, timetables, strict=True)))
     if best:
-        trips["block_id"] = [f"{day_type} {block}" for block in best.sizing.block]
-        if not state.goal.protects_riders:  # the goal is the fit of the loads, which a larger bus would undo
-            trips["largest_vehicle"] = trips.vehicle.where(trips.line.notna(), trips.largest_vehicle)
+        trips["block_id"] = [f"{day_type} {block}" for block in best.block]
+    if best and best.largest is not None:
+        trips.loc[: len(best.largest) - 1, "largest_vehicle"] = type_names(plan.problem.vehicles)[best.largest]
     message = f"On {day_type}, today's timetable stays: in the last plan tried, {choice.missed}."
     return replace(
         plan,
         trips={**plan.trips, day_type: trips},
         lines={**plan.lines, **planned},
-        rebuilt={**plan.rebuilt, day_type: state.yardstick} if best else plan.rebuilt,
+        rebuilt={**plan.rebuilt, day_type: choice.yardstick} if best else plan.rebuilt,
         notes=(*plan.notes, Note("goal_not_met", message)) if choice.missed else plan.notes,
         blocking_seconds=plan.blocking_seconds + choice.blocking_seconds,
     )

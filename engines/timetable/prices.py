@@ -7,13 +7,13 @@ from scipy.special import ndtri
 
 from engines.model.headways import LONG_BREAK
 from engines.model.line import Timetable
+from engines.model.regularity import CLOCK_FACE
 from engines.model.times import minute_of
 from engines.timetable.problem import LineProblem
 from engines.timetable.replay import Replay, replay
 
 # In standard money, for breaking a scheduler's rule: done only where pinned trips or the first and last bus force it.
 BREACH = 1e6
-CLOCK_FACE = np.array([5, 6, 10, 12, 15, 20, 30, 60, 120]) * 60
 
 
 @dataclass(frozen=True, eq=False)

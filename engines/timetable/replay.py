@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from engines.demand.sample import Demand
 from engines.model.headways import GATHERING, LONG_BREAK
 from engines.model.line import Timetable, unsorted
+from engines.model.regularity import felt_share
 from engines.model.times import minute_of
 from engines.timetable.criteria import headway_deviation
 from engines.timetable.problem import LineProblem
@@ -17,7 +18,8 @@ from engines.timetable.problem import LineProblem
 @dataclass(frozen=True, eq=False)
 class Replay:
     """For each departure: its highest expected `load` and that load's standard `deviation`; its `boardings` and the
-    minutes that they `waited`; and `desired[departure, vehicle]`. Where not `counted`, these rest on distant counts.
+    minutes that they `waited`, or `felt` if they time their arrival; and `desired[departure, vehicle]`.
+    Where not `counted`, these rest on distant counts.
     """
 
     counted: np.ndarray
@@ -25,6 +27,7 @@ class Replay:
     deviation: np.ndarray
     boardings: np.ndarray
     waited: np.ndarray
+    felt: np.ndarray
     desired: np.ndarray
     at_trunk: np.ndarray  # sorted passing times at the busiest segment
     capacity: np.ndarray  # by vehicle
@@ -69,6 +72,7 @@ class Figures:
     unevenness: float = 0.0
     overloaded: float = 0.0
     left_behind: float = 0.0
+    felt: float = 0.0
 
     def __add__(self, other: "Figures") -> "Figures":
         return Figures(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
@@ -76,6 +80,10 @@ class Figures:
     @property
     def mean_wait_minutes(self) -> float:
         return self.waited / max(self.boardings, 1e-9)
+
+    @property
+    def felt_wait_minutes(self) -> float:
+        return self.felt / max(self.boardings, 1e-9)
 
     @property
     def crowded_share(self) -> float:
@@ -126,7 +134,8 @@ def replay(problem: LineProblem, timetable: Timetable, demand: Demand | None = N
     passes = np.take_along_axis(passing, order, axis=0)
     load, ons = (np.nan_to_num(np.diff(curve, axis=0, prepend=0)) for curve in demand.until(passes))
     gap = np.diff(passes, axis=0, prepend=np.nan)
-    waited = ons * np.where(gap <= LONG_BREAK, gap, GATHERING) / 120
+    gap = np.where(gap <= LONG_BREAK, gap, GATHERING)
+    waited = ons * gap / 120
     highest = unsorted(load, order).max(axis=1).clip(min=0)
     trunk = passes[:, demand.riders[:, -1].argmax()]
     return Replay(
@@ -135,6 +144,7 @@ def replay(problem: LineProblem, timetable: Timetable, demand: Demand | None = N
         load_deviation(highest, demand.spread[timetable.source]),
         unsorted(ons, order).sum(axis=1),
         unsorted(waited, order).sum(axis=1),
+        unsorted(waited * felt_share(gap), order).sum(axis=1),
         problem.rules.desired_load[minute_of(timetable.departure)],
         trunk[np.isfinite(trunk)],
         np.array([vehicle.capacity for vehicle in problem.vehicles]),
@@ -153,6 +163,7 @@ def figures_of(played: Replay, vehicle: np.ndarray, period_minutes: int = 60) ->
         misfit=played.misfit[on] @ played.counted,
         headways=headways,
         unevenness=deviation * headways,
+        felt=played.felt @ played.counted,
         overloaded=played.overloaded[on] @ played.counted,
         left_behind=played.left_behind[on] @ played.counted,
     )

@@ -6,7 +6,8 @@ import numpy as np
 from numba import njit
 
 from engines.model.headways import GATHERING, LONG_BREAK
-from engines.timetable.prices import BREACH, CLOCK_FACE
+from engines.model.regularity import CLOCK_FACE
+from engines.timetable.prices import BREACH
 from engines.timetable.replay import normal_loss
 
 _REACH, _STEPS = 8.0, 512  # the normal loss function is tabled this far out, so many times to a deviation

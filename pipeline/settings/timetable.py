@@ -21,7 +21,7 @@ class TimetableRule(TimedRule):
 
 
 class TimetableSettings(Section):
-    method: Literal["exact", "even_headway", "even_load", "combined"] = "exact"
+    method: Literal["cycle", "exact", "even_headway", "even_load", "combined"] = "cycle"
     max_headway_minutes: float = Field(30, ge=1)
     period_minutes: int = Field(60, ge=10, le=360)
     crowding_risk: float = Field(1.0, gt=0, le=1)
@@ -32,3 +32,4 @@ class TimetableSettings(Section):
     min_counted_trips: int = Field(6, ge=2)
     pinned_trips: tuple[Id, ...] = ()
     rules: tuple[TimetableRule, ...] = ()
+    regular_above_minutes: float = Field(15, ge=1)

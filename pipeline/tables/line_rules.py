@@ -16,6 +16,7 @@ def rule_book(timetable: TimetableSettings, vehicles: tuple[VehicleType, ...]) -
     def rules_for(route_id: str, kind: str) -> LineRules:
         rules = LineRules.all_day(vehicles, timetable.max_headway_minutes * 60)
         rules = replace(rules, crowding_risk=timetable.crowding_risk, max_load_factor=timetable.max_load_factor)
+        rules = replace(rules, regular_above=timetable.regular_above_minutes * 60)
         for rule in timetable.rules:
             if (rule.routes and route_id not in rule.routes) or (rule.days and kind not in rule.days):
                 continue

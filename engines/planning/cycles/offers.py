@@ -1,0 +1,190 @@
+"""A route's plans as the network weighs them: blocked, with a vehicle type for each block, and with its riders."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from engines.model.connections import link_penalties
+from engines.model.line import Timetable
+from engines.model.regularity import infrequent_and_regular
+from engines.model.vehicles import size_classes
+from engines.planning.candidates import Candidate, LineCandidates
+from engines.planning.cycles.prices import RiderPrices
+from engines.planning.cycles.route import RoutePlan
+from engines.planning.forecast import Overfit
+from engines.timetable.coverage import left_waiting, may_leave
+from engines.timetable.prices import BREACH, Prices
+from engines.timetable.replay import Figures, figures_of
+
+FULLNESS_FACTORS = (0, 0.25, 0.5, 0.7, 1, 1.4, 2, 4, 30)  # times the prices of fullness, at which sizes are offered
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """`types` is by trip of `plan`, and `buses` by type. `candidates` and `figures` are by line.
+
+    `cost` is money and `penalties` is not. `infrequent` counts such departures, and `regular` those that repeat.
+    """
+
+    plan: RoutePlan
+    candidates: tuple[Candidate, ...]
+    types: np.ndarray
+    buses: np.ndarray
+    cost: float
+    penalties: float
+    figures: tuple[Figures, ...]
+    infrequent: int
+    regular: int
+
+    @property
+    def keeps_trips(self) -> bool:
+        return self.plan is self.plan.route.today
+
+    def expected(self, overfit: Overfit) -> Figures:
+        """The riders' figures on days that were not counted."""
+        own = zip(self.plan.route.lines, self.timetables, self.figures, strict=True)
+        return sum((overfit.for_timetable(line.problem, timetable, seen) for line, timetable, seen in own), Figures())
+
+    @property
+    def timetables(self) -> list[Timetable]:
+        """On their vehicles."""
+        sized = zip(self.plan.timetables, self.plan.by_line(self.types), strict=True)
+        return [replace(timetable, vehicle=own) for timetable, own in sized]
+
+
+def offers_of(plan: RoutePlan, prices: RiderPrices) -> list[Offer]:
+    """The plan on each likely choice of vehicles that keeps every line within its limits; none if it breaks a rule."""
+    route = plan.route
+    if plan is route.today:
+        candidates = tuple(line.today for line in route.lines)
+    else:
+        pairs = list(zip(route.lines, plan.timetables, strict=True))
+        if not all(_sound(line, timetable) for line, timetable in pairs):
+            return []
+        candidates = tuple(_candidate(line, timetable) for line, timetable in pairs)
+    if not all(map(_keeps_waits, route.lines, candidates)):
+        return []
+    blocks = _PricedBlocks(plan, candidates)
+    offers = [blocks.offer(types) for types in blocks.sizings(prices)]
+    within = [offer for offer in offers if all(map(_keeps_crowding, route.lines, offer.figures))]
+    if plan is route.today and not any(line.allowance.outgrown for line in route.lines):
+        return [blocks.offer(blocks.todays_types()), *within]
+    return within or offers[-1:] * (plan is route.today or any(line.allowance.outgrown for line in route.lines))
+
+
+def _sound(line: LineCandidates, timetable: Timetable) -> bool:
+    """Whether it strands nobody, invents no service, keeps the fixed trips, and has no bus overtake another."""
+    problem = line.problem
+    is_todays = timetable.departure == problem.line.departure[timetable.source]
+    order = np.lexsort((timetable.departure, problem.line.pattern[timetable.source]))
+    neighbours = np.diff(problem.line.pattern[timetable.source[order]]) == 0
+    neighbours &= ~(is_todays[order[1:]] & is_todays[order[:-1]]) | (np.diff(timetable.source[order]) == 0)
+    overtakes = (np.diff(problem.line.passing(timetable)[order], axis=0) <= 0).any(axis=1) & neighbours
+    return bool(
+        not overtakes.any()
+        and np.isin(np.flatnonzero(problem.fixed), timetable.source[is_todays]).all()
+        and may_leave(problem, timetable.source, timetable.departure).all()
+        and not len(left_waiting(problem, timetable))
+    )
+
+
+def _candidate(line: LineCandidates, timetable: Timetable) -> Candidate:
+    return Candidate.of("by cycle", line.problem, timetable, line.goal)
+
+
+def _keeps_waits(line: LineCandidates, candidate: Candidate) -> bool:
+    return candidate.breaches <= line.today.breaches and candidate.figures.mean_wait_minutes <= line.allowance.most_wait
+
+
+def _keeps_crowding(line: LineCandidates, figures: Figures) -> bool:
+    return figures.crowded_share <= line.allowance.most_crowded + 1e-12
+
+
+class _PricedBlocks:
+    """What each of a plan's blocks would cost on each type, and how full its trips would be."""
+
+    def __init__(self, plan: RoutePlan, candidates: tuple[Candidate, ...]) -> None:
+        route, schedule = plan.route, plan.schedule
+        self.plan, self.candidates, self.block = plan, candidates, schedule.chains[0]
+        self.objective = schedule.block_costs[route.layers].T
+        layers = [np.full(len(self.block), layer) for layer in route.layers]
+        self.penalties = self._by_block(
+            np.array([link_penalties(plan.tasks, each, schedule.successor) for each in layers]).T
+        )
+        barred = ~route.allowed[plan.source]
+        for line, candidate, own in zip(route.lines, candidates, plan.by_line(barred), strict=True):
+            own |= np.isinf(line.vehicle_costs(candidate, Prices()))
+        self.barred = BREACH * self._by_block(barred)
+        fullness = np.zeros((3, *barred.shape))
+        for candidate, start in zip(candidates, plan.starts, strict=False):
+            fullness[:, start : start + len(candidate.timetable)] = (
+                candidate.played.fullness * candidate.played.counted[:, None]
+            )
+        self.fullness = np.array([self._by_block(measure) for measure in fullness])
+        counts = [
+            infrequent_and_regular(
+                each.departure, line.problem.line.origin[each.source], line.problem.rules.regular_above
+            )
+            for line, each in zip(route.lines, plan.timetables, strict=True)
+        ]
+        self.infrequent, self.regular = (sum(int(own[n].sum()) for own in counts) for n in (0, 1))
+        self.riders = [
+            figures_of(each.played, each.timetable.vehicle, line.goal.period_minutes)
+            for line, each in zip(route.lines, candidates, strict=True)
+        ]
+
+    def sizings(self, prices: RiderPrices) -> list[np.ndarray]:
+        """Types for the blocks, of one size or of two neighbouring ones; the roomiest last."""
+        vehicles = self.plan.route.lines[0].problem.vehicles if self.plan.route.lines else None
+        if vehicles is None:
+            return [(self.objective + self.barred).argmin(axis=1)]
+        size, fullness = size_classes(vehicles), np.tensordot(prices.fullness, self.fullness, 1)
+        # A type that is scarce can be spared only if the others of its size are offered without it.
+        choices = [np.isin(size, (n, n + 1)) for n in range(size.max())] + [size == n for n in range(size.max() + 1)]
+        choices += [
+            np.arange(len(size)) == n
+            for pair in combinations(range(len(size)), 2)
+            if size[pair[0]] == size[pair[1]]
+            for n in pair
+        ]
+        price = self.objective + self.barred + prices.scarcity
+        found = {
+            (types := np.where(choice, price + factor * fullness, np.inf).argmin(axis=1)).tobytes(): types
+            for choice in choices
+            for factor in FULLNESS_FACTORS
+        }
+        each = np.arange(len(price))
+        least = self.barred.min(axis=1).sum()
+        usable = [types for types in found.values() if self.barred[each, types].sum() <= least]
+        return sorted(usable or [price.argmin(axis=1)], key=lambda types: -fullness[each, types].sum())
+
+    def todays_types(self) -> np.ndarray:
+        """For each block, the largest type that one of its trips has today."""
+        types = np.full(len(self.objective), self.objective.shape[1])
+        np.minimum.at(types, self.block, self.plan.route.todays_types)
+        return types
+
+    def offer(self, types: np.ndarray) -> Offer:
+        each, by_trip = np.arange(len(types)), types[self.block]
+        penalties = self.penalties[each, types].sum()
+
+        def figures(riders: Figures, candidate: Candidate, own: np.ndarray) -> Figures:
+            played = candidate.played
+            crowded, overloaded, left_behind = played.fullness[:, np.arange(len(own)), own] @ played.counted
+            return replace(riders, crowded=crowded, overloaded=overloaded, left_behind=left_behind)
+
+        return Offer(
+            self.plan,
+            self.candidates,
+            by_trip,
+            np.bincount(types, minlength=self.objective.shape[1]),
+            float(self.objective[each, types].sum() - penalties),
+            float(penalties),
+            tuple(map(figures, self.riders, self.candidates, self.plan.by_line(by_trip))),
+            self.infrequent,
+            self.regular,
+        )
+
+    def _by_block(self, by_type: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.bincount(self.block, column) for column in by_type.T])

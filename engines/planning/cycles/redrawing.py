@@ -1,0 +1,94 @@
+"""Draws a route with more or fewer buses: each is put in or taken out with its trips, and the others are spread."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from engines.model.line import Timetable
+from engines.planning.cycles.prices import RiderPrices
+from engines.planning.cycles.route import RoutePlan, gaps_beside
+from engines.planning.cycles.spacing import moved, spaced
+from engines.timetable.replay import replay
+
+REACH, LAST_REACH = 15, 3  # minutes that a trip may move at once; and once its running times are settled
+NEARLY = 0.8  # a run that covers this share of what the best one does is as good
+LOOSE_ENDS = 900  # seconds by which a run may start before the time that it is wanted for, or after it
+
+
+def with_buses_changed(
+    plan: RoutePlan, edges: np.ndarray, changes: np.ndarray, prices: RiderPrices, vehicle: int
+) -> Iterator[RoutePlan]:
+    """The plan after each step toward `changes` buses more in the periods between `edges`, one bus at a time."""
+    for level in range(1, np.abs(changes).max() + 1):
+        steps, at = np.sign(changes) * (np.abs(changes) >= level), 0
+        runs: dict[int, list[np.ndarray]] = {-1: [], 1: []}
+        for step, periods in groupby(steps):
+            start, at = at, at + len(list(periods))
+            if step:
+                runs[step] += _runs_covering(plan, edges[start], edges[at], adding=step > 0)
+        if runs[-1] or runs[1]:
+            plan = respaced(*_changed(plan, runs[-1], runs[1]), prices, vehicle)
+            yield plan
+
+
+def respaced(plan: RoutePlan, successor: np.ndarray, prices: RiderPrices, vehicle: int) -> RoutePlan:
+    """Spread evenly with the buses following `successor`; then again, since moved trips take other running times."""
+    plan = moved(plan, spaced(plan, successor, prices, vehicle, REACH), copy_nearest=True)
+    return moved(plan, spaced(plan, successor, prices, vehicle, LAST_REACH), copy_nearest=False)
+
+
+def _runs_covering(plan: RoutePlan, start: int, end: int, *, adding: bool) -> list[np.ndarray]:
+    """Runs of trips, each of one bus, that together keep one bus busy from `start` to `end`.
+
+    Those to be copied have many riders for their time, and those to be taken out have few.
+    """
+    tasks, following = plan.tasks, plan.next_in_spell.tolist()
+    until = np.where(plan.next_in_spell >= 0, tasks.departure[plan.next_in_spell], tasks.ready)
+    middle = (tasks.departure + until) / 2
+    usable, riders = plan.free & (middle >= start) & (middle < end), np.zeros(len(until))
+    for line, timetable, own, boarding in zip(
+        plan.route.lines, plan.timetables, plan.by_line(usable), plan.by_line(riders), strict=True
+    ):
+        boarding += replay(line.problem, timetable).boardings
+        if not adding:  # the gap that it leaves can be spread, but only so far
+            policy = line.problem.rules.headway_to_draw(line.problem.line.passing(timetable))
+            own &= ~(np.add(*gaps_beside(line.problem, timetable)) > 1.5 * policy).any(axis=1)
+    opens = ~np.isin(np.arange(len(until)), plan.next_in_spell)
+    runs, covered = [], -np.inf
+    while (left := np.flatnonzero(usable & (tasks.departure >= covered - LOOSE_ENDS))).size:
+        soonest = max(tasks.departure[left].min(), covered)
+        options = []
+        for first in left[tasks.departure[left] <= soonest + LOOSE_ENDS].tolist():
+            options.append(run := [first])
+            while following[run[-1]] >= 0 and usable[following[run[-1]]]:
+                run.append(following[run[-1]])
+        length = np.array([until[run[-1]] - tasks.departure[run[0]] for run in options])
+        busy = np.array([riders[run].sum() for run in options]) / length
+        # Taking out the start or the end of a spell needs no pull of its own.
+        ends = np.array([int(opens[run[0]]) + (following[run[-1]] < 0) for run in options]) * (not adding)
+        worth = (busy if adding else -busy) / busy.max().clip(min=1e-9) + ends / 4
+        runs.append(np.array(options[np.where(length >= NEARLY * length.max(), worth, -np.inf).argmax()]))
+        usable[runs[-1]], covered = False, until[runs[-1][-1]]
+    return runs
+
+
+def _changed(plan: RoutePlan, removed: list[np.ndarray], copied: list[np.ndarray]) -> tuple[RoutePlan, np.ndarray]:
+    """The plan without some runs and with a copy of others, each trip halfway to the next; and its buses' links."""
+    count, nothing = len(plan.source), np.zeros(0, int)
+    gone, copies = (np.concatenate([nothing, *runs]) for runs in (removed, copied))
+    successor = np.r_[plan.next_in_spell, count + 1 + np.arange(len(copies))]
+    successor[count + np.cumsum([len(run) for run in copied], dtype=int) - 1] = -1
+    timetables, order = [], []
+    for line, timetable, start in zip(plan.route.lines, plan.timetables, plan.starts, strict=False):
+        each = start + np.arange(len(timetable))
+        kept, new = np.flatnonzero(~np.isin(each, gone)), np.flatnonzero(np.isin(copies, each))
+        own = np.r_[kept, copies[new] - start]
+        half = np.nanmin(gaps_beside(line.problem, timetable)[1][copies[new] - start], axis=1, initial=1800) // 120 * 60
+        departure = timetable.departure[own] + np.r_[0 * kept, half.clip(min=60)].astype("int64")
+        timetables.append(Timetable(timetable.source[own], departure, timetable.vehicle[own]))
+        order += [start + kept, count + new]
+    former = np.concatenate([*order, np.arange(plan.starts[-1], count)])
+    position = np.full(len(successor) + 1, -1)  # the last entry serves the successor -1
+    position[former] = np.arange(len(former))
+    return RoutePlan(plan.route, tuple(timetables)), position[successor[former]]

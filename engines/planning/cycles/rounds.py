@@ -1,0 +1,169 @@
+"""Plans one day type by cycle: routes offer plans, the network chooses, and real blocks test the choice."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from engines.blocking.exact.solve import quick
+from engines.model.blocks import NoFeasiblePlan
+from engines.model.line import Timetable
+from engines.model.vehicles import buses_available, large_enough, size_classes
+from engines.planning.candidates import Candidate
+from engines.planning.cycles.choosing import NetworkLimits, OfferProgram
+from engines.planning.cycles.offers import Offer
+from engines.planning.cycles.prices import RiderPrices
+from engines.planning.cycles.proposals import Proposals, measured_overfit
+from engines.planning.cycles.route import routes_of
+from engines.planning.cycles.wording import what_changed
+from engines.planning.day_choice import DayChoice, NewTimetables, gains_too_little
+from engines.planning.goal import FULLNESS_WEIGHTS, Goal
+from engines.planning.problem import Progress
+from engines.planning.search import DayProblem, SearchState, threads_for
+from engines.timetable.prices import Prices
+from engines.timetable.replay import Figures
+
+# Factors on the price of waiting at which routes draw, round by round. Later rounds go on from the plans chosen.
+ROUNDS = ((0.7, 1.4), (0.85, 1.15), (1,), (1,))
+FROM_TODAY = 2  # of the rounds
+MOST_TRIALS = 5
+CLOSE_ENOUGH = 0.002  # of the budget: less that is left unspent is not worth another trial
+FLEET_STEP = 0.96  # each time that the fleet proves too small, the routes are given this share of what they used
+
+
+@dataclass(frozen=True, eq=False)
+class _BlockedChoice:
+    offers: list[Offer]
+    new: NewTimetables
+    figures: Figures
+    cost: float
+    missed: str
+
+
+def choose_by_cycle(day: DayProblem, goal: Goal, progress: Progress, *, brief: bool = False) -> DayChoice:
+    """`brief` takes fewer rounds, for a day type with few dates."""
+    with threads_for(day.lines) as threads:
+        start = SearchState.start(day, goal, threads)
+    first, vehicles = start.steering.prices, start.todays_blocking.vehicles
+    prices = RiderPrices(
+        first.wait, first.crowding * FULLNESS_WEIGHTS / FULLNESS_WEIGHTS.sum(), np.zeros(len(vehicles))
+    )
+    routes = [Proposals.of(route, prices) for route in routes_of(start.lines, start.todays_blocking)]
+    overfit = measured_overfit(routes, day.evidence, prices)
+    # Routes blocked apart need more buses than they do together.
+    todays = [route.offers[0] for route in routes]
+    apart = sum(each.cost for each in todays) - day.cost_today
+    fleet = buses_available(vehicles) + np.maximum(sum(each.buses for each in todays) - buses_available(vehicles), 0)
+    limits = NetworkLimits(goal, start.yardstick, day.settled_after, overfit, day.budget + apart, fleet)
+
+    def program() -> OfferProgram:
+        return OfferProgram([route.offers for route in routes], limits, prices)
+
+    rounds = ROUNDS[: FROM_TODAY + 1] if brief else ROUNDS
+    for number, factors in enumerate(rounds):
+        progress(
+            f"drawing {sum(bool(each.route.lines) for each in routes)} routes, round {number + 1} of {len(rounds)}"
+        )
+        bases = program().best() if number >= FROM_TODAY else todays
+        for factor in factors:
+            own = replace(prices, wait=prices.wait * factor)
+            routes = [route.with_plans_from(base.plan, own) for route, base in zip(routes, bases, strict=True)]
+        prices = program().next_prices()
+    routes = [route.with_sizes_at(prices) for route in routes]
+
+    trials: list[_BlockedChoice] = []
+    missed, started = "", time.monotonic()
+    for number in range(1, MOST_TRIALS + 1):
+        offers = program().best()
+        if any(offers == trial.offers for trial in trials):
+            break
+        try:
+            trials.append(trial := _blocked(start, limits, offers))
+        except NoFeasiblePlan as error:
+            used = np.minimum(limits.fleet, sum(each.buses for each in offers))
+            fleet = np.where(np.isfinite(limits.fleet), np.floor(used * FLEET_STEP), np.inf)
+            missed, limits = str(error).rstrip("."), replace(limits, fleet=fleet)
+            if np.isinf(fleet).all():
+                break
+            continue
+        missed, unspent = trial.missed, day.budget - trial.cost
+        progress(
+            f"trial {number}: {trial.cost / max(day.cost_today, 1e-9):.1%} of today's cost, "
+            f"mean wait {trial.figures.mean_wait_minutes:.2f} min{' (misses the goal)' if missed else ''}"
+        )
+        if not goal.spends_its_budget or 0 <= unspent <= CLOSE_ENOUGH * day.budget:
+            break
+        spent = sum(each.cost for each in offers)
+        limits = replace(limits, budget=spent + unspent - CLOSE_ENOUGH / 3 * day.budget)
+    meeting = [trial for trial in trials if not trial.missed]
+    best = min(meeting, key=lambda trial: goal.measure(trial.figures, trial.cost), default=None)
+    if best:
+        missed = ""
+        best = None if gains_too_little(goal, start.yardstick, goal.measure(best.figures, best.cost)) else best
+    drawn = _by_line((route.route.numbers, route.candidates()) for route in routes)
+    lines = [replace(line, others=others) for line, others in zip(start.lines, drawn, strict=True)]
+    chosen: Sequence[Candidate] = [line.today for line in lines]
+    if best:
+        chosen = _by_line((each.plan.route.numbers, each.candidates) for each in best.offers)
+        words = (
+            (each.plan.route.numbers, what_changed(each, was)) for each, was in zip(best.offers, todays, strict=True)
+        )
+        best = replace(best, new=replace(best.new, changed=_by_line(words)))
+    own_prices = Prices(wait=prices.wait, crowding=float(prices.fullness.sum()))
+    return DayChoice(
+        best.new if best else None,
+        lines,
+        chosen,
+        own_prices,
+        overfit,
+        start.yardstick,
+        missed,
+        time.monotonic() - started,
+    )
+
+
+def _blocked(start: SearchState, limits: NetworkLimits, offers: list[Offer]) -> _BlockedChoice:
+    """The routes' blocks joined into the network's. Raises `NoFeasiblePlan`."""
+    timetables: list[Timetable] = _by_line((each.plan.route.numbers, each.timetables) for each in offers)
+    problem = start.day.blocking(timetables)
+    trips, vehicles = problem.trips, problem.vehicles
+    own = (each.plan.by_line(len(trips) * n + each.plan.schedule.chains[0]) for n, each in enumerate(offers))
+    block = np.concatenate(_by_line(zip((each.plan.route.numbers for each in offers), own, strict=True)))
+    given = trips.block_id.where(
+        problem.column("frozen", False) | (trips.index >= len(block)), "route " + pd.Series(block).astype("str")
+    )
+    largest = _largest_types(start, offers, timetables)
+    allowed = problem.allowed.T.copy()
+    allowed[: len(largest)] &= large_enough(vehicles).T[largest]
+    result = quick(
+        replace(
+            problem, trips=trips.assign(block_id=given), may_run=pd.DataFrame(allowed, trips.trip_id, problem.names)
+        )
+    )
+    figures, cost = (
+        sum((each.expected(limits.overfit) for each in offers), limits.settled),
+        float(result.days.cost.iloc[0]),
+    )
+    new = NewTimetables(timetables, result.trips.set_index("trip_id").block[trips.trip_id].to_numpy(), largest)
+    return _BlockedChoice(offers, new, figures, cost, limits.goal.missed(limits.today, figures, cost))
+
+
+def _largest_types(start: SearchState, offers: list[Offer], timetables: list[Timetable]) -> np.ndarray:
+    """By trip of the timetables. A route keeps to two sizes, unless a limited fleet needs any bus that there is."""
+    vehicles = start.todays_blocking.vehicles
+    size, any_bus = size_classes(vehicles), np.isfinite(buses_available(vehicles)).any()
+
+    def largest(offer: Offer) -> list[int]:
+        own = size[offer.buses > 0]
+        return [0 if any_bus else int(np.argmax(size >= min(own.min(), own.max() - 1)))] * len(offer.candidates)
+
+    by_line = _by_line((each.plan.route.numbers, largest(each)) for each in offers)
+    return np.repeat(by_line, [len(each) for each in timetables])
+
+
+def _by_line(by_route: Iterable[tuple[Sequence[int], Iterable]]) -> list:
+    """Values that are given route by route, with their lines' numbers, in the order of the day's lines."""
+    values = {number: value for numbers, own in by_route for number, value in zip(numbers, own, strict=True)}
+    return [values[number] for number in range(len(values))]

@@ -1,0 +1,159 @@
+"""A route with the buses that cycle on it. Routes that run through each other today count as one. Times are seconds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from engines.blocking.exact.flow import linked
+from engines.blocking.exact.schedule import VehicleSchedule
+from engines.model.blocks import BlockingProblem
+from engines.model.connections import Connection, chains_of, link_between
+from engines.model.line import Timetable, unsorted
+from engines.model.regularity import remembered
+from engines.model.tasks import Tasks
+from engines.model.times import minute_of
+from engines.model.vehicles import usual_type
+from engines.planning.candidates import LineCandidates
+from engines.timetable.problem import LineProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """`tasks` are today's trips: those of `lines`, in order, and then the others, which stay as they are.
+
+    numbers: the positions of `lines` among the day's. layers: by vehicle type, that of the route's nearest depot.
+    allowed: [task, type]. todays_types: by task.
+    """
+
+    names: tuple[str, ...]
+    lines: tuple[LineCandidates, ...]
+    numbers: tuple[int, ...]
+    tasks: Tasks
+    layers: np.ndarray
+    usual: int
+    allowed: np.ndarray
+    todays_types: np.ndarray
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Of each line's tasks, and then of the others."""
+        return np.cumsum([0, *(len(line.problem.line) for line in self.lines)])
+
+    @cached_property
+    def anchored(self) -> tuple[np.ndarray, ...]:
+        """By line and trip of today's: whether it has to stay in any plan."""
+        return tuple(_anchored(line.problem) for line in self.lines)
+
+    @cached_property
+    def held(self) -> tuple[np.ndarray, ...]:
+        """The same, with the trips that riders take by the timetable: only a regular timetable may replace those."""
+        return tuple(own | _by_the_timetable(line.problem) for own, line in zip(self.anchored, self.lines, strict=True))
+
+    @cached_property
+    def today(self) -> "RoutePlan":
+        return RoutePlan(self, tuple(line.problem.today for line in self.lines))
+
+
+@dataclass(frozen=True, eq=False)
+class RoutePlan:
+    """A timetable for each of a route's lines. Arrays are by trip: those of `timetables` in order, then the others."""
+
+    route: Route
+    timetables: tuple[Timetable, ...]
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        return np.cumsum([0, *map(len, self.timetables)])
+
+    @cached_property
+    def source(self) -> np.ndarray:
+        """The route's task that each trip copies."""
+        route = self.route
+        own = (each.source + start for each, start in zip(self.timetables, route.starts, strict=False))
+        return np.concatenate([*own, np.arange(route.starts[-1], len(route.tasks))])
+
+    @cached_property
+    def tasks(self) -> Tasks:
+        today = self.route.tasks.take(self.source)
+        departure = np.concatenate([*(each.departure for each in self.timetables), today.departure[self.starts[-1] :]])
+        return today.moved(departure - today.departure)
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        """Whether each trip may move or go."""
+        held = np.concatenate([*self.route.held, np.ones(len(self.source) - self.starts[-1], bool)])
+        return ~held[self.source] | (self.tasks.departure != self.route.tasks.departure[self.source])
+
+    @cached_property
+    def schedule(self) -> VehicleSchedule:
+        """The cheapest blocks for this route alone, on buses of the usual type."""
+        trips = len(self.source)
+        return linked(self.tasks, np.full(trips, self.route.layers[self.route.usual]), np.zeros(trips, np.int64))
+
+    @cached_property
+    def next_in_spell(self) -> np.ndarray:
+        """The trip that each trip's bus runs next without a visit to the depot, or -1."""
+        successor = self.schedule.successor
+        return np.where((successor >= 0) & ~self.links(successor).via_depot, successor, -1)
+
+    @cached_property
+    def spell(self) -> np.ndarray:
+        return chains_of(self.next_in_spell)[0]
+
+    def links(self, successor: np.ndarray) -> Connection:
+        """From each trip to its `successor`; meaningless where that is -1."""
+        return link_between(self.tasks, self.route.layers[self.route.usual], np.arange(len(successor)), successor)
+
+    def by_line(self, values: np.ndarray) -> list[np.ndarray]:
+        return np.split(values, self.starts[1:])[:-1]
+
+
+def routes_of(lines: Sequence[LineCandidates], today: BlockingProblem) -> list[Route]:
+    """All the day's routes. `today` has the trips of `lines` first, in order."""
+    any_type = pd.DataFrame(True, today.trips.trip_id, today.names)
+    tasks = Tasks.of(replace(today, may_run=any_type)).without_block_limits()
+    together = tasks.stays_on_route.copy()
+    if today.links is not None:
+        ids = pd.Index(today.trips.trip_id)
+        together[*(tasks.route[ids.get_indexer(today.links[end])] for end in today.links)] = True
+    group = connected_components(together, directed=False)[1][tasks.route]
+    starts = np.cumsum([0, *(len(line.problem.line) for line in lines)])
+    allowed = np.vstack([*(line.problem.may_run for line in lines), today.allowed.T[starts[-1] :]])
+    types, routes = today.names.get_indexer(today.trips.vehicle), []
+    for each in np.unique(group):
+        rows, numbers = np.flatnonzero(group == each), np.flatnonzero(group[starts[:-1]] == each).tolist()
+        own = tasks.take(rows)
+        pulls = tasks.fleet.out_cost[:, own.origin] + tasks.fleet.in_cost[:, own.destination]
+        depot = tasks.fleet.depot[np.minimum(pulls + own.cost, tasks.penalty).sum(axis=1).argmin()]
+        layers = tasks.fleet.layer_of(np.arange(len(today.vehicles)), np.full(len(today.vehicles), depot))
+        own = replace(own, cost=np.minimum(own.cost, tasks.penalty))
+        names = tuple(today.column("route_id", "").iloc[rows].unique())
+        members = tuple(lines[n] for n in numbers), tuple(numbers)
+        routes.append(Route(names, *members, own, layers, usual_type(today.vehicles), allowed[rows], types[rows]))
+    return routes
+
+
+def gaps_beside(problem: LineProblem, timetable: Timetable) -> tuple[np.ndarray, np.ndarray]:
+    """[trip, point]: the time since the bus before, and until the next; infinite if there is none, NaN off its way."""
+    passing = problem.line.passing(timetable)
+    order = np.argsort(passing, axis=0, kind="stable")
+    gaps = np.diff(np.take_along_axis(passing, order, axis=0), axis=0, prepend=np.nan, append=np.nan)
+    before, after = (unsorted(np.nan_to_num(side, nan=np.inf), order) for side in (gaps[:-1], gaps[1:]))
+    return np.where(np.isnan(passing), np.nan, before), np.where(np.isnan(passing), np.nan, after)
+
+
+def _anchored(problem: LineProblem) -> np.ndarray:
+    """The fixed trips, and those beside a gap that is longer than the policy, such as the night."""
+    policy = problem.rules.headway_to_draw(problem.line.passing(problem.today))
+    return problem.fixed | (np.fmax(*gaps_beside(problem, problem.today)) > policy).any(axis=1)
+
+
+def _by_the_timetable(problem: LineProblem) -> np.ndarray:
+    line, rules = problem.line, problem.rules
+    infrequent = np.nanmin(np.fmax(*gaps_beside(problem, problem.today)), axis=1) >= rules.regular_above
+    on_clock = rules.clock_face[minute_of(line.departure)]
+    return infrequent | on_clock | remembered(line.departure, line.origin, rules.regular_above)
