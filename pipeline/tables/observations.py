@@ -16,6 +16,7 @@ from gtfs_io.feed.schedule import Schedule
 from pipeline.tables.lines import named_lines
 
 MEASURES = ["time", "gap", "headway", "load", "ons"]
+_LEAST_REPEATS = 4  # departures in a row with twins; fewer may well be relief buses
 
 
 class Observation(TypedDict):
@@ -116,7 +117,8 @@ def _only(line: Line, which: np.ndarray) -> Line:
 def _extra_buses(trips: pd.DataFrame, seen: pd.DataFrame, every_trip: pd.DataFrame) -> np.ndarray:
     """Which of a line's `trips` are further buses on a twin's departure, and not just that trip listed again.
 
-    Twins are buses of their own if they were counted on one date, or if each is in a block that has other work.
+    Removing a relief bus would leave riders behind, so twins are taken for repeats only where many departures in a row
+    have them; and not even there if they were counted on one date, or if each is in a block that has other work.
     """
     if not trips.journey.duplicated().any():
         return np.zeros(len(trips), bool)
@@ -124,8 +126,11 @@ def _extra_buses(trips: pd.DataFrame, seen: pd.DataFrame, every_trip: pd.DataFra
     working = trips[trips.block_id.isin(day.block_id[~day.journey.duplicated(keep=False)])]
     in_blocks = trips.journey.map(working.groupby("journey").block_id.nunique())
     counted = trips.departure.map(seen.groupby("departure").buses.max()).astype(float)
-    nth = trips.groupby("journey").cumcount()
-    return ((nth > 0) & (nth < np.fmax(in_blocks, counted))).to_numpy()
+    by_journey = trips.groupby("journey", sort=False)
+    nth, twinned = by_journey.cumcount(), by_journey.size() > 1
+    in_a_row = twinned.groupby((~twinned).cumsum()).transform("sum")
+    relief = trips.journey.map(in_a_row) < _LEAST_REPEATS
+    return ((nth > 0) & (relief | (nth < np.fmax(in_blocks, counted)))).to_numpy()
 
 
 def samples(

@@ -3,6 +3,7 @@
 import io
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -20,7 +21,7 @@ from pipeline.releases.gates import stranded
 from pipeline.replanning.counts import Observed
 from pipeline.settings import Settings
 from pipeline.tables.line_rules import rule_book
-from pipeline.tables.observations import observe
+from pipeline.tables.observations import observe, samples
 
 pytestmark = pytest.mark.slow
 
@@ -113,15 +114,20 @@ def test_a_line_that_is_listed_twice_gets_the_loads_and_the_fleet_of_one():
         assert ("twin_trips" in made.codes) == bool(twin)
         return made.after["buses"], made.after["trips"], round(made.trips.expected_load.max())
 
-    assert figures("") == figures("a") == figures("z")
+    assert figures("") == figures("a")
 
 
-def test_a_second_bus_that_was_counted_beside_its_twin_stays():
-    trips = [*(trip(f"m{start}", start) for start in STARTS), trip("relief", 480)]
-    loads = {f"m{start}": 3 for start in STARTS} | {"relief": 5}
-    made = plan(feed_of(trips, board_alight=counted(loads)), goal="even_load")
-    assert made.lines["rebuilt"] == 1
-    assert made.trips.set_index("source_trip_id").status["relief"] == "kept"
+@pytest.mark.parametrize(("relieved", "relief_counted"), [([480], False), (STARTS[10:16], True)])
+def test_a_relief_bus_is_in_no_line_and_so_stays(relieved, relief_counted):
+    trips = [*(trip(f"m{start}", start) for start in STARTS), *(trip(f"r{start}", start) for start in relieved)]
+    loads = {f"m{start}": 3 for start in STARTS} | {f"r{start}": 5 for start in relieved if relief_counted}
+    feed = feed_of(trips, board_alight=counted(loads))
+    schedule = read_schedule(feed)
+    network = derive_network(NetworkSettings.of(Settings()), feed, schedule)
+    seen = observe(schedule, load_counts([], feed, schedule, CountOptions()).loads)
+    ((named, sample),) = samples(schedule, network, seen, "")
+    assert list(named.trip_ids) == [f"m{start}" for start in STARTS]
+    assert set(sample.gap[np.isfinite(sample.gap)]) == {600}
 
 
 LINKS = "from_trip_id,to_trip_id,transfer_type\n"
@@ -132,10 +138,10 @@ LINKS = "from_trip_id,to_trip_id,transfer_type\n"
     [("", "before,call,4"), ("", "call,after,4"), ("", "before,call,4\ncall,after,5"), ("X", "")],
 )
 def test_a_bus_on_a_flexible_trip_is_given_no_other(block, links):
-    around = {"before": trip("before", 420, block=block), "after": trip("after", 520, "BMA", block=block)}
+    around = {"before": trip("before", 420, block=block), "after": trip("after", 710, "BMA", block=block)}
     trips = [own for name, own in around.items() if block or name in links]
-    meanwhile = trip("meanwhile", 450, "BMA") if "before" in links else trip("meanwhile", 480)
-    made = plan(feed_of([*trips, flexible("call", 440, 510, block), meanwhile], transfers=LINKS + links))
+    meanwhile = trip("meanwhile", 600)  # late enough for a bus to have been to the depot
+    made = plan(feed_of([*trips, flexible("call", 440, 700, block), meanwhile], transfers=LINKS + links))
     blocks = made.trips.set_index("source_trip_id").block
     assert (made.after["buses"], blocks.drop("meanwhile").nunique()) == (2, 1)
     assert "buses_held" in made.codes
