@@ -38,7 +38,7 @@ def real_trips(
     line = problem.line
     held = held_trips(problem, profile)
     if not len(clock):
-        return _mended(problem, problem.today.only(held))
+        return mended_timetable(problem, problem.today.only(held))
     pattern = _patterns_in_turn(problem, profile, clock, np.where(held, 0, 1.0 if weight is None else weight))
     source, departure = np.zeros(len(clock), int), np.zeros(len(clock), "int64")
     for name in np.unique(pattern):
@@ -49,7 +49,7 @@ def real_trips(
     drawn = Timetable(source, departure, vehicle)
     is_held = held[source] & (departure == line.departure[source])
     drawn = drawn.only(may_leave(problem, source, departure) & ~is_held & (departure >= 0))
-    return _mended(problem, drawn.plus(problem.today.only(held)))
+    return mended_timetable(problem, drawn.plus(problem.today.only(held)))
 
 
 def respaced(problem: LineProblem, profile: LoadProfile, frequency: np.ndarray) -> Timetable:
@@ -84,7 +84,7 @@ def _patterns_in_turn(problem: LineProblem, profile: LoadProfile, clock: np.ndar
     return names[turns]
 
 
-def _mended(problem: LineProblem, timetable: Timetable) -> Timetable:
+def mended_timetable(problem: LineProblem, timetable: Timetable) -> Timetable:
     """Drop copies that overtake, and bring today's trips back wherever riders would be left waiting."""
     line = problem.line
     while True:

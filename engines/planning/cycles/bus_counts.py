@@ -13,7 +13,7 @@ from engines.demand.sample import Demand
 from engines.model.headways import LONG_BREAK
 from engines.model.regularity import felt_share
 from engines.model.times import minute_of
-from engines.planning.cycles.prices import RiderPrices
+from engines.planning.cycles.prices import MOMENTS, CyclePrices
 from engines.planning.cycles.route import RoutePlan, gaps_beside
 from engines.timetable.replay import Figures, expected_excess, load_deviation, replay
 
@@ -21,6 +21,10 @@ CHANGES = np.arange(-5, 7)  # buses more than now
 FREE_SHARE = 0.6  # of a period's trips: with fewer that may move, the others cannot be spread
 SCALE_RANGE = (0.6, 1.6)  # a greater change of frequency is made in two steps
 FRICTION = 600  # paid seconds that are lost in respacing, each time that the change itself changes by a bus
+OWN_PEAK = (
+    0.3  # of a bus's day is charged on the route's own peak, since not every bus that it frees is wanted elsewhere
+)
+LINE_PRICE_STEP, LINE_PRICE_STEPS = 1.4, 6  # how a line that would pass its own limits is made dearer to harm
 TOO_FULL = 1e4  # in standard money, for each trip's worth of load above the most that a type may carry
 
 
@@ -29,8 +33,8 @@ class Periods:
     """A plan's periods, and what each of `CHANGES` would make of them.
 
     edges: their starts, and the last one's end. buses: the mean number out. most: the most out at once.
-    possible, waited, felt and load: [period, change]. running: the cost, and too_full: the trips that the type may
-    not run, by [period, change, type]. fullness: the same, for each measure.
+    possible: [period, change]. running: the cost, and too_full: the trips that the type may not run, by [period,
+    change, type]. waited, felt and load: [line, period, change]. fullness: [measure, line, period, change, type].
     """
 
     edges: np.ndarray
@@ -44,11 +48,12 @@ class Periods:
     too_full: np.ndarray
     fullness: np.ndarray
 
-    def figures(self, changes: np.ndarray, vehicle: int) -> Figures:
+    def figures(self, changes: np.ndarray, vehicle: int) -> list[Figures]:
+        """By line."""
         at = np.arange(len(changes)), changes - CHANGES[0]
-        crowded, overloaded, left_behind = self.fullness[:, *at, vehicle].sum(axis=1)
-        waited, load = self.waited[at].sum(), self.load[at].sum()
-        return Figures(waited=waited, load=load, crowded=crowded, overloaded=overloaded, left_behind=left_behind)
+        columns = self.waited[:, *at], self.load[:, *at], *self.fullness[..., vehicle][:, :, *at]
+        names = "waited", "load", "crowded", "overloaded", "left_behind"
+        return [Figures(**dict(zip(names, own, strict=True))) for own in np.sum(columns, axis=2).T]
 
 
 def periods_of(plan: RoutePlan, seconds: int, demands: Sequence[Demand | None] | None = None) -> Periods:
@@ -68,8 +73,8 @@ def periods_of(plan: RoutePlan, seconds: int, demands: Sequence[Demand | None] |
 
     onward = np.where(following >= 0, tasks.fleet.rates[route.layers, None].standing(until - tasks.arrival), 0)
     running = scale[..., None] * ((tasks.cost[route.layers] + onward) @ share).T[:, None]
-    waited, felt, load = np.zeros((3, *scale.shape))
-    too_full, fullness = np.zeros(running.shape), np.zeros((3, *running.shape))
+    waited, felt, load = np.zeros((3, len(route.lines), *scale.shape))
+    too_full, fullness = np.zeros(running.shape), np.zeros((3, len(route.lines), *running.shape))
     too_full += (share.T @ ~route.allowed[plan.source])[:, None]
     own = zip(route.lines, plan.timetables, plan.by_line(share), plan.by_line(plan.free), strict=True)
     for n, (line, timetable, part, free) in enumerate(own):
@@ -77,15 +82,15 @@ def periods_of(plan: RoutePlan, seconds: int, demands: Sequence[Demand | None] |
         trip, period = np.nonzero(part * played.counted[:, None])
         weight, factor = part[trip, period, None], scale[period]
         gap = 120 * played.waited[trip, None] / played.boardings[trip, None].clip(min=1e-9) / factor
-        np.add.at(waited, period, weight * played.waited[trip, None] / factor)
-        np.add.at(felt, period, weight * played.waited[trip, None] / factor * felt_share(gap))
-        np.add.at(load, period, weight * played.load[trip, None])
+        np.add.at(waited[n], period, weight * played.waited[trip, None] / factor)
+        np.add.at(felt[n], period, weight * played.waited[trip, None] / factor * felt_share(gap))
+        np.add.at(load[n], period, weight * played.load[trip, None])
         riders, desired = (played.load[trip, None] / factor)[..., None], played.desired[trip, None]
         deviation = load_deviation(riders, problem.demand.spread[timetable.source[trip], None, None])
         trips = (weight * factor)[..., None]
-        np.add.at(fullness[0], period, trips * expected_excess(riders, deviation, desired))
-        np.add.at(fullness[1], period, trips * (riders - desired).clip(min=0))
-        np.add.at(fullness[2], period, trips * expected_excess(riders, deviation, played.capacity))
+        np.add.at(fullness[0, n], period, trips * expected_excess(riders, deviation, desired))
+        np.add.at(fullness[1, n], period, trips * (riders - desired).clip(min=0))
+        np.add.at(fullness[2, n], period, trips * expected_excess(riders, deviation, played.capacity))
         excess = (riders / desired - problem.rules.max_load_factor).clip(min=0)
         np.add.at(too_full, period, trips * (excess - excess.min(axis=2, keepdims=True)))
 
@@ -104,22 +109,40 @@ def periods_of(plan: RoutePlan, seconds: int, demands: Sequence[Demand | None] |
     return Periods(edges, buses, most, possible, waited, felt, load, running, too_full, fullness)
 
 
-def best_changes(plan: RoutePlan, periods: Periods, prices: RiderPrices) -> tuple[np.ndarray, np.ndarray]:
+def best_changes(plan: RoutePlan, periods: Periods, prices: CyclePrices) -> tuple[np.ndarray, np.ndarray]:
     """For each vehicle type: the best number of buses to add in each period, and the price of the route with them."""
-    tasks, layers = plan.tasks, plan.route.layers
-    rates = tasks.fleet.rates[layers]
-    pulls = np.minimum(
-        tasks.fleet.out_cost[layers][:, tasks.origin] + tasks.fleet.in_cost[layers][:, tasks.destination], tasks.penalty
+    found = [_best_on(plan, periods, prices, vehicle) for vehicle in range(len(plan.route.layers))]
+    return np.array([changes for changes, _ in found]), np.array([price for _, price in found])
+
+
+def _best_on(plan: RoutePlan, periods: Periods, prices: CyclePrices, vehicle: int) -> tuple[np.ndarray, float]:
+    tasks, layer, lines = plan.tasks, plan.route.layers[vehicle], plan.route.lines
+    rates, fleet = tasks.fleet.rates[layer], tasks.fleet
+    pulls = np.minimum(fleet.out_cost[layer, tasks.origin] + fleet.in_cost[layer, tasks.destination], tasks.penalty)
+    pull, friction = np.median(pulls) + rates.penalty(tasks.garage.route_change), float(rates.penalty(FRICTION))
+    most, shared = (
+        periods.most[:, None] + CHANGES,
+        np.histogram(MOMENTS, periods.edges, weights=prices.buses[vehicle])[0],
     )
-    each = periods.running + prices.wait * periods.felt[..., None] + np.tensordot(prices.fullness, periods.fullness, 1)
-    each = np.where(periods.possible[..., None], each + TOO_FULL * periods.too_full, np.inf)
-    pull = np.median(pulls, axis=1) + rates.penalty(tasks.garage.route_change)
-    buses = periods.buses.round()[:, None] + CHANGES
-    found = [
-        cheapest_counts(each[..., n], buses, periods.most[:, None] + CHANGES, bus, pull[n], rates[n].penalty(FRICTION))
-        for n, bus in enumerate(rates.bus() + prices.scarcity)
-    ]
-    return CHANGES[[choice for choice, _ in found]], np.array([price for _, price in found])
+    money = periods.running[..., vehicle] + (1 - OWN_PEAK) * shared[:, None] * (periods.buses[:, None] + CHANGES)
+    money = np.where(periods.possible, money + TOO_FULL * periods.too_full[..., vehicle], np.inf)
+    riders = np.array([prices.wait * periods.felt, np.tensordot(prices.fullness, periods.fullness[..., vehicle], 1)])
+    weights, buses = np.ones((2, len(lines))), periods.buses.round()[:, None] + CHANGES
+    for _ in range(LINE_PRICE_STEPS):
+        cost = money + np.tensordot(weights, riders, 2)
+        choice, price = cheapest_counts(cost, buses, most, OWN_PEAK * prices.buses[vehicle].sum(), pull, friction)
+        price -= np.tensordot(weights - 1, riders, 2)[np.arange(len(choice)), choice].sum()
+        over = [
+            (
+                own.waited > line.allowance.most_wait * line.today.figures.boardings,
+                own.crowded_share > line.allowance.most_crowded,
+            )
+            for line, own in zip(lines, periods.figures(CHANGES[choice], vehicle), strict=True)
+        ]
+        if not np.any(over):
+            break
+        weights *= LINE_PRICE_STEP ** np.transpose(over)
+    return CHANGES[choice], price
 
 
 def cheapest_counts(

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, linprog, milp
 
 from engines.planning.cycles.offers import Offer
-from engines.planning.cycles.prices import RiderPrices
+from engines.planning.cycles.prices import CyclePrices
 from engines.planning.forecast import Overfit
-from engines.planning.goal import Goal, Yardstick
+from engines.planning.goal import FULLNESS_WEIGHTS, Goal, Yardstick
 from engines.timetable.replay import Figures
 
 WORTH_A_CHANGE = 0.004  # of a route's cost: a smaller gain does not pay for new timetables at its stops
@@ -19,12 +22,17 @@ REGULARITY_LOSS = 0.01  # the most by which the share of infrequent departures t
 OVER_THE_LIMIT = 100  # times a limit's price: what passing it costs, so that some choice always exists
 PRICE_STEP = 2  # the most that a price moves in one round, as a factor
 LEAST_FULLNESS_SHARE = 0.1  # of its last price: a limit that does not bind now may soon
-GAP, MOST_NODES = 0.002, 300
+BUSY, PEAK = 0.5, 0.9  # shares of today's most buses out: where a fleet could be set, and where it is at first
+PEAK_SMOOTHING = 2  # moments
+SCARCEST = 10  # times its cost: the most that a scarce bus is taken to be worth
+TIE = 0.01  # the weight of money where it is a budget, and not the goal
+GAP, MOST_NODES = 0.001, 100  # of branch and bound
+FEW_OFFERS, NEAR = 300, 250  # with more offers, only those within so much standard money of the relaxation are searched
 
 
 @dataclass(frozen=True, eq=False)
 class NetworkLimits:
-    """What the routes' offers must add up to. `budget` and `fleet` are for routes that share no buses."""
+    """What the routes' offers must add up to. `budget` and `fleet` are as `cost_together` counts them."""
 
     goal: Goal
     today: Yardstick
@@ -32,89 +40,108 @@ class NetworkLimits:
     overfit: Overfit
     budget: float
     fleet: np.ndarray
+    bus_cost: np.ndarray
 
 
 class OfferProgram:
-    """The rows are waiting, felt waiting, the three measures of fullness, regularity, money, and each limited type."""
+    """The columns are the offers, each type's fleet, and by how much each limit is passed.
 
-    def __init__(self, offers: Sequence[Sequence[Offer]], limits: NetworkLimits, prices: RiderPrices) -> None:
+    The limits are on waiting, felt waiting, the three measures of fullness, regularity, money, and each type's fleet.
+    Further rows hold each fleet to the buses that are out at each moment.
+    """
+
+    def __init__(self, offers: Sequence[Sequence[Offer]], limits: NetworkLimits, prices: CyclePrices) -> None:
         self.offers, self.prices, self.limits = [offer for own in offers for offer in own], prices, limits
-        today, self.limited = limits.today.riders, np.flatnonzero(np.isfinite(limits.fleet))
-        todays = [own[0] for own in offers]
-        regular = (
-            sum(each.regular for each in todays) / max(sum(each.infrequent for each in todays), 1) - REGULARITY_LOSS
-        )
-
-        def riders(figures: Figures) -> list[float]:
-            waits = figures.waited - today.mean_wait_minutes * figures.boardings
-            felt = figures.felt - today.felt_wait_minutes * figures.boardings
-            return [waits, felt, *(figures.fullness - limits.today.most_fullness * figures.load)]
-
-        self.rows = np.array(
+        todays, count, types = [own[0] for own in offers], len(self.offers), len(limits.fleet)
+        route, bus = np.repeat(np.arange(len(offers)), [len(own) for own in offers]), limits.bus_cost
+        regular = sum(each.regular for each in todays) / max(sum(each.infrequent for each in todays), 1)
+        riders = np.array([self._riders(each.expected(limits.overfit)) for each in self.offers]).T
+        irregular = [(regular - REGULARITY_LOSS) * each.infrequent - each.regular for each in self.offers]
+        money, spends = np.array([each.cost for each in self.offers]), limits.goal.spends_its_budget
+        limited = np.block(
             [
-                [
-                    *riders(each.expected(limits.overfit)),
-                    regular * each.infrequent - each.regular,
-                    each.cost,
-                    *each.buses[self.limited],
-                ]
-                for each in self.offers
+                [np.vstack([riders, irregular]), np.zeros((6, types))],
+                [money * spends, bus * spends],
+                [np.zeros((types, count)), np.diag(np.isfinite(limits.fleet))],
             ]
-        ).T
-        spends = limits.goal.spends_its_budget
-        self.most = np.r_[
-            -np.array(riders(limits.settled)), 0, limits.budget if spends else 1e12, limits.fleet[self.limited]
-        ]
-        route = np.repeat(np.arange(len(offers)), [len(own) for own in offers])
-        self.once = sparse.csr_array(
-            (np.ones(len(route)), (route, np.arange(len(route)))), (len(offers), len(route) + len(self.most))
         )
-        reluctance = [
-            _reluctance(each) * todays[n].cost + each.penalties for n, each in zip(route, self.offers, strict=True)
-        ]
-        cost = np.array(reluctance) + (prices.wait * self.rows[1] if spends else self.rows[6])
-        bus = np.mean([each.cost / max(each.buses.sum(), 1) for each in todays])
-        worth = np.r_[
-            prices.wait,
-            prices.wait,
-            prices.fullness.clip(min=prices.fullness.max()),
-            bus / 100,
-            1,
-            [bus] * len(self.limited),
-        ]
-        self.cost = np.r_[cost, OVER_THE_LIMIT * worth]
-        self.matrix = np.c_[self.rows, -np.eye(len(self.most))]
+        out = np.array([each.out for each in self.offers])
+        network = np.sum([each.out for each in todays], axis=(0, 1))
+        self.moments = np.flatnonzero(network >= BUSY * network.max())
+        busy = np.c_[out[:, :, self.moments].reshape(count, -1).T, -np.eye(types).repeat(len(self.moments), axis=0)]
+        self.matrix = np.block([[limited, -np.eye(len(limited))], [busy, np.zeros((len(busy), len(limited)))]])
+        fleet = np.nan_to_num(limits.fleet, posinf=0)
+        self.most = np.r_[-self._riders(limits.settled), 0, limits.budget * spends, fleet, np.zeros(len(busy))]
+        self.once = sparse.csr_array((np.ones(count), (route, np.arange(count))), (len(offers), self.matrix.shape[1]))
+
+        alone = np.array([each.cost_alone for each in todays])[route]
+        cost = alone * [_reluctance(each) for each in self.offers] + [each.penalties for each in self.offers]
+        cost += prices.wait * riders[1] + TIE * money if spends else money
+        # A constant for each route is taken out, so that the gap is a share of what can be gained.
+        cost -= np.minimum.reduceat(cost, self.once.indptr[:-1])[route]
+        a_bus = alone.sum() / max(sum(each.buses.sum() for each in self.offers), 1)
+        worth = np.r_[[prices.wait] * 2, [prices.fullness.sum()] * 3, a_bus / 100, 1, [a_bus] * types]
+        self.cost = np.r_[cost, bus * (TIE if spends else 1), OVER_THE_LIMIT * worth]
 
     def best(self) -> list[Offer]:
         """One offer for each route."""
         whole = np.arange(len(self.cost)) < len(self.offers)
-        # A constant for each route is taken out, so that the gap is a share of what can be gained.
-        least = np.array(
-            [
-                self.cost[self.once.indices[a:b]].min()
-                for a, b in zip(self.once.indptr, self.once.indptr[1:], strict=False)
-            ]
-        )
-        solved = milp(
-            self.cost - least @ self.once,
-            constraints=[LinearConstraint(self.once, 1, 1), LinearConstraint(self.matrix, ub=self.most)],
-            integrality=whole,
-            bounds=Bounds(0, np.where(whole, 1, np.inf)),
-            options={"mip_rel_gap": GAP, "node_limit": MOST_NODES},
-        )
+        rows = LinearConstraint(self.once, 1, 1), LinearConstraint(self.matrix, ub=self.most)
+        options = {"mip_rel_gap": GAP, "node_limit": MOST_NODES}
+        # Offers that the relaxation finds far too dear only slow the search.
+        relaxed = self._relaxed
+        near = ~whole | (relaxed.lower.marginals <= NEAR)
+        near[self.once.indptr[:-1]] = True
+        near |= len(self.offers) <= FEW_OFFERS
+        bounds = Bounds(0, np.where(whole, near, np.inf))
+        solved = milp(self.cost, constraints=rows, integrality=whole, bounds=bounds, options=options)
         return [self.offers[n] for n in np.flatnonzero(solved.x[whole] > 0.5)]
 
-    def next_prices(self) -> RiderPrices:
-        """The prices at which the limits just hold, as far as the last ones may move."""
-        solved = linprog(self.cost, self.matrix, self.most, self.once, np.ones(self.once.shape[0]))
-        dual, was = -solved.ineqlin.marginals, self.prices
-        spends = self.limits.goal.spends_its_budget
+    def relaxed_best(self) -> list[Offer]:
+        """Each route's offer with the greatest share in the relaxation. They may not quite keep the limits."""
+        share, starts = self._relaxed.x, self.once.indptr
+        return [self.offers[low + share[low:high].argmax()] for low, high in pairwise(starts)]
+
+    def next_prices(self) -> CyclePrices:
+        """Toward the prices at which the limits just hold."""
+        dual, was, spends = -self._relaxed.ineqlin.marginals, self.prices, self.limits.goal.spends_its_budget
         money = max(dual[6], 1 / PRICE_STEP**2) if spends else 1
         wait = np.clip((dual[0] + dual[1] + was.wait * spends) / money, was.wait / PRICE_STEP, was.wait * PRICE_STEP)
         fullness = np.clip(dual[2:5] / money, was.fullness * LEAST_FULLNESS_SHARE, was.fullness.max() * PRICE_STEP)
-        scarcity = np.zeros(len(was.scarcity))
-        scarcity[self.limited] = dual[7:] / money
-        return RiderPrices(float(wait), (fullness + was.fullness) / 2, scarcity)
+        bus, buses = self.limits.bus_cost[:, None], np.zeros(was.buses.shape)
+        buses[:, self.moments] = dual[7 + len(buses) :].reshape(len(buses), -1) / money
+        # The relaxation charges a flat peak at one moment, which timetables would merely dodge.
+        buses, total = gaussian_filter1d(buses, PEAK_SMOOTHING, axis=1), buses.sum(axis=1, keepdims=True)
+        buses *= np.clip(total, bus, SCARCEST * np.maximum(bus, bus.mean())) / total.clip(min=1e-9)
+        buses = np.where(total > 1e-9, (buses + was.buses) / 2, was.buses)
+        return CyclePrices(float(wait), (fullness + was.fullness) / 2, buses)
+
+    def _riders(self, figures: Figures) -> np.ndarray:
+        """How far they are above their share of each limit on riders."""
+        today = self.limits.today
+        waits = figures.waited - today.riders.mean_wait_minutes * figures.boardings
+        felt = figures.felt - today.riders.felt_wait_minutes * figures.boardings
+        return np.r_[waits, felt, figures.fullness - today.most_fullness * figures.load]
+
+    @cached_property
+    def _relaxed(self) -> OptimizeResult:
+        return linprog(self.cost, self.matrix, self.most, self.once, np.ones(self.once.shape[0]))
+
+
+def first_prices(goal: Goal, today: Yardstick, bus_cost: np.ndarray, out: np.ndarray) -> CyclePrices:
+    """A bus's day is charged to the moments near the peak of `out`, the buses that are out today."""
+    first, peak = goal.first_prices(today), (out - PEAK * out.max()).clip(min=0) + 1e-9
+    fullness = first.crowding * FULLNESS_WEIGHTS / FULLNESS_WEIGHTS.sum()
+    return CyclePrices(first.wait, fullness, np.outer(bus_cost, peak / peak.sum()))
+
+
+def cost_together(offers: Sequence[Offer], bus_cost: np.ndarray) -> float:
+    """Money, if the routes shared their buses as freely as the program takes them to."""
+    return float(sum(each.cost for each in offers) + bus_cost @ fleet_together(offers))
+
+
+def fleet_together(offers: Sequence[Offer]) -> np.ndarray:
+    return np.sum([each.out for each in offers], axis=0).max(axis=1)
 
 
 def _reluctance(offer: Offer) -> float:

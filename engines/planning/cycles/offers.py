@@ -1,4 +1,4 @@
-"""A route's plans as the network weighs them: blocked, with a vehicle type for each block, and with its riders."""
+"""A route's plans as the network weighs them: blocked, with a vehicle type for each spell, and with its riders."""
 
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -10,10 +10,9 @@ from engines.model.line import Timetable
 from engines.model.regularity import infrequent_and_regular
 from engines.model.vehicles import size_classes
 from engines.planning.candidates import Candidate, LineCandidates
-from engines.planning.cycles.prices import RiderPrices
+from engines.planning.cycles.prices import CyclePrices
 from engines.planning.cycles.route import RoutePlan
 from engines.planning.forecast import Overfit
-from engines.timetable.coverage import left_waiting, may_leave
 from engines.timetable.prices import BREACH, Prices
 from engines.timetable.replay import Figures, figures_of
 
@@ -22,20 +21,30 @@ FULLNESS_FACTORS = (0, 0.25, 0.5, 0.7, 1, 1.4, 2, 4, 30)  # times the prices of 
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """`types` is by trip of `plan`, and `buses` by type. `candidates` and `figures` are by line.
+    """`types` is by trip of `plan`, and `out` counts its buses by [type, moment]. `candidates` and `figures` are by line.
 
-    `cost` is money and `penalties` is not. `infrequent` counts such departures, and `regular` those that repeat.
+    `cost` is money, without the buses' days. `infrequent` departures are counted, and the `regular` of them.
     """
 
     plan: RoutePlan
     candidates: tuple[Candidate, ...]
     types: np.ndarray
-    buses: np.ndarray
+    out: np.ndarray
     cost: float
     penalties: float
     figures: tuple[Figures, ...]
     infrequent: int
     regular: int
+
+    @property
+    def buses(self) -> np.ndarray:
+        """By type, the most that are out at once."""
+        return self.out.max(axis=1)
+
+    @property
+    def cost_alone(self) -> float:
+        """With the buses' days, if it shared none with other routes."""
+        return self.cost + float(self.plan.tasks.fleet.rates[self.plan.route.layers].bus() @ self.buses)
 
     @property
     def keeps_trips(self) -> bool:
@@ -53,40 +62,22 @@ class Offer:
         return [replace(timetable, vehicle=own) for timetable, own in sized]
 
 
-def offers_of(plan: RoutePlan, prices: RiderPrices) -> list[Offer]:
-    """The plan on each likely choice of vehicles that keeps every line within its limits; none if it breaks a rule."""
+def offers_of(plan: RoutePlan, prices: CyclePrices) -> list[Offer]:
+    """The plan on each likely choice of vehicles that keeps every line within its limits; none if it cannot."""
     route = plan.route
     if plan is route.today:
         candidates = tuple(line.today for line in route.lines)
     else:
-        pairs = list(zip(route.lines, plan.timetables, strict=True))
-        if not all(_sound(line, timetable) for line, timetable in pairs):
-            return []
+        pairs = zip(route.lines, plan.timetables, strict=True)
         candidates = tuple(_candidate(line, timetable) for line, timetable in pairs)
     if not all(map(_keeps_waits, route.lines, candidates)):
         return []
-    blocks = _PricedBlocks(plan, candidates)
+    blocks = _PricedSpells(plan, candidates)
     offers = [blocks.offer(types) for types in blocks.sizings(prices)]
     within = [offer for offer in offers if all(map(_keeps_crowding, route.lines, offer.figures))]
     if plan is route.today and not any(line.allowance.outgrown for line in route.lines):
         return [blocks.offer(blocks.todays_types()), *within]
     return within or offers[-1:] * (plan is route.today or any(line.allowance.outgrown for line in route.lines))
-
-
-def _sound(line: LineCandidates, timetable: Timetable) -> bool:
-    """Whether it strands nobody, invents no service, keeps the fixed trips, and has no bus overtake another."""
-    problem = line.problem
-    is_todays = timetable.departure == problem.line.departure[timetable.source]
-    order = np.lexsort((timetable.departure, problem.line.pattern[timetable.source]))
-    neighbours = np.diff(problem.line.pattern[timetable.source[order]]) == 0
-    neighbours &= ~(is_todays[order[1:]] & is_todays[order[:-1]]) | (np.diff(timetable.source[order]) == 0)
-    overtakes = (np.diff(problem.line.passing(timetable)[order], axis=0) <= 0).any(axis=1) & neighbours
-    return bool(
-        not overtakes.any()
-        and np.isin(np.flatnonzero(problem.fixed), timetable.source[is_todays]).all()
-        and may_leave(problem, timetable.source, timetable.departure).all()
-        and not len(left_waiting(problem, timetable))
-    )
 
 
 def _candidate(line: LineCandidates, timetable: Timetable) -> Candidate:
@@ -101,27 +92,30 @@ def _keeps_crowding(line: LineCandidates, figures: Figures) -> bool:
     return figures.crowded_share <= line.allowance.most_crowded + 1e-12
 
 
-class _PricedBlocks:
-    """What each of a plan's blocks would cost on each type, and how full its trips would be."""
+class _PricedSpells:
+    """What each of a plan's spells would cost on each type, and how full its trips would be."""
 
     def __init__(self, plan: RoutePlan, candidates: tuple[Candidate, ...]) -> None:
-        route, schedule = plan.route, plan.schedule
-        self.plan, self.candidates, self.block = plan, candidates, schedule.chains[0]
-        self.objective = schedule.block_costs[route.layers].T
-        layers = [np.full(len(self.block), layer) for layer in route.layers]
-        self.penalties = self._by_block(
+        route, schedule = plan.route, plan.spells
+        self.plan, self.candidates, self.spell = plan, candidates, schedule.chains[0]
+        rates = plan.tasks.fleet.rates[route.layers]
+        visit = rates.penalty(plan.tasks.garage.route_change)
+        self.objective = schedule.block_costs[route.layers].T - rates.bus() + visit
+        layers = [np.full(len(self.spell), layer) for layer in route.layers]
+        self.penalties = self._by_spell(
             np.array([link_penalties(plan.tasks, each, schedule.successor) for each in layers]).T
         )
+        self.penalties += visit
         barred = ~route.allowed[plan.source]
         for line, candidate, own in zip(route.lines, candidates, plan.by_line(barred), strict=True):
             own |= np.isinf(line.vehicle_costs(candidate, Prices()))
-        self.barred = BREACH * self._by_block(barred)
+        self.barred = BREACH * self._by_spell(barred)
         fullness = np.zeros((3, *barred.shape))
         for candidate, start in zip(candidates, plan.starts, strict=False):
             fullness[:, start : start + len(candidate.timetable)] = (
                 candidate.played.fullness * candidate.played.counted[:, None]
             )
-        self.fullness = np.array([self._by_block(measure) for measure in fullness])
+        self.fullness = np.array([self._by_spell(measure) for measure in fullness])
         counts = [
             infrequent_and_regular(
                 each.departure, line.problem.line.origin[each.source], line.problem.rules.regular_above
@@ -134,11 +128,11 @@ class _PricedBlocks:
             for line, each in zip(route.lines, candidates, strict=True)
         ]
 
-    def sizings(self, prices: RiderPrices) -> list[np.ndarray]:
-        """Types for the blocks, of one size or of two neighbouring ones; the roomiest last."""
+    def sizings(self, prices: CyclePrices) -> list[np.ndarray]:
+        """Types for the spells, of one size or of two neighbouring ones; the roomiest last."""
         vehicles = self.plan.route.lines[0].problem.vehicles if self.plan.route.lines else None
         if vehicles is None:
-            return [(self.objective + self.barred).argmin(axis=1)]
+            return [(self.objective + self.barred + self.plan.out @ prices.buses.T).argmin(axis=1)]
         size, fullness = size_classes(vehicles), np.tensordot(prices.fullness, self.fullness, 1)
         # A type that is scarce can be spared only if the others of its size are offered without it.
         choices = [np.isin(size, (n, n + 1)) for n in range(size.max())] + [size == n for n in range(size.max() + 1)]
@@ -148,7 +142,7 @@ class _PricedBlocks:
             if size[pair[0]] == size[pair[1]]
             for n in pair
         ]
-        price = self.objective + self.barred + prices.scarcity
+        price = self.objective + self.barred + self.plan.out @ prices.buses.T
         found = {
             (types := np.where(choice, price + factor * fullness, np.inf).argmin(axis=1)).tobytes(): types
             for choice in choices
@@ -160,13 +154,13 @@ class _PricedBlocks:
         return sorted(usable or [price.argmin(axis=1)], key=lambda types: -fullness[each, types].sum())
 
     def todays_types(self) -> np.ndarray:
-        """For each block, the largest type that one of its trips has today."""
+        """For each spell, the largest type that one of its trips has today."""
         types = np.full(len(self.objective), self.objective.shape[1])
-        np.minimum.at(types, self.block, self.plan.route.todays_types)
+        np.minimum.at(types, self.spell, self.plan.route.todays_types)
         return types
 
     def offer(self, types: np.ndarray) -> Offer:
-        each, by_trip = np.arange(len(types)), types[self.block]
+        each, by_trip = np.arange(len(types)), types[self.spell]
         penalties = self.penalties[each, types].sum()
 
         def figures(riders: Figures, candidate: Candidate, own: np.ndarray) -> Figures:
@@ -178,7 +172,7 @@ class _PricedBlocks:
             self.plan,
             self.candidates,
             by_trip,
-            np.bincount(types, minlength=self.objective.shape[1]),
+            (types == np.arange(self.objective.shape[1])[:, None]) @ self.plan.out.astype(int),
             float(self.objective[each, types].sum() - penalties),
             float(penalties),
             tuple(map(figures, self.riders, self.candidates, self.plan.by_line(by_trip))),
@@ -186,5 +180,5 @@ class _PricedBlocks:
             self.regular,
         )
 
-    def _by_block(self, by_type: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.bincount(self.block, column) for column in by_type.T])
+    def _by_spell(self, by_type: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.bincount(self.spell, column) for column in by_type.T])

@@ -9,8 +9,8 @@ from engines.demand.sample import CountEvidence
 from engines.planning.candidates import Candidate
 from engines.planning.cycles.bus_counts import Periods, best_changes, periods_of
 from engines.planning.cycles.offers import Offer, offers_of
-from engines.planning.cycles.prices import RiderPrices
-from engines.planning.cycles.redrawing import respaced, with_buses_changed
+from engines.planning.cycles.prices import CyclePrices
+from engines.planning.cycles.redrawing import mended, respaced, with_buses_changed
 from engines.planning.cycles.route import Route, RoutePlan
 from engines.planning.forecast import FOLDS, Overfit, demand_of, left_out
 from engines.timetable.replay import Figures
@@ -29,10 +29,10 @@ class Proposals:
     periods: dict[RoutePlan, Periods] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, route: Route, prices: RiderPrices) -> "Proposals":
+    def of(cls, route: Route, prices: CyclePrices) -> "Proposals":
         return cls(route, tuple(offers_of(route.today, prices)))
 
-    def with_plans_from(self, base: RoutePlan, prices: RiderPrices) -> "Proposals":
+    def with_plans_from(self, base: RoutePlan, prices: CyclePrices) -> "Proposals":
         """With the plans that are best at these prices, starting from `base`."""
         if not base.free.any():
             return self
@@ -44,10 +44,10 @@ class Proposals:
             if key not in tried and price[vehicle] <= price.min() * (1 + CLOSE_SECOND):
                 tried.add(key)
                 drawn += _drawn(base, periods.edges, changes[vehicle], prices, vehicle)
-        offers = (offer for plan in drawn for offer in offers_of(plan, prices))
+        offers = (offer for plan in drawn for offer in offers_of(mended(plan), prices))
         return replace(self, offers=(*self.offers, *offers), tried=frozenset(tried))
 
-    def with_sizes_at(self, prices: RiderPrices) -> "Proposals":
+    def with_sizes_at(self, prices: CyclePrices) -> "Proposals":
         """With today's trips also on the vehicles that suit these prices."""
         return replace(self, offers=(*self.offers, *offers_of(self.route.today, prices)))
 
@@ -67,7 +67,7 @@ class Proposals:
 
 
 def _drawn(
-    base: RoutePlan, edges: np.ndarray, changes: np.ndarray, prices: RiderPrices, vehicle: int
+    base: RoutePlan, edges: np.ndarray, changes: np.ndarray, prices: CyclePrices, vehicle: int
 ) -> Iterator[RoutePlan]:
     """A plan for each bus that is added or taken out, and the last of them spread again on its own best blocks."""
     plan = base
@@ -78,7 +78,7 @@ def _drawn(
         yield again
 
 
-def measured_overfit(routes: Sequence[Proposals], evidence: Sequence[CountEvidence], prices: RiderPrices) -> Overfit:
+def measured_overfit(routes: Sequence[Proposals], evidence: Sequence[CountEvidence], prices: CyclePrices) -> Overfit:
     """Each route's buses are chosen from all its counts and from some, and both carry the other counts' riders."""
     pairs = [(Figures(), Figures())]
     planned = [each for each in routes if each.route.lines]
@@ -99,5 +99,5 @@ def measured_overfit(routes: Sequence[Proposals], evidence: Sequence[CountEviden
             )
             choices = (best_changes(today, each, prices) for each in (proposals.periods_of(today), blind))
             seen, unseen = (riders.figures(changes[best := int(price.argmin())], best) for changes, price in choices)
-            pairs.append((seen, unseen))
+            pairs += zip(seen, unseen, strict=True)
     return Overfit.pooled(pairs)

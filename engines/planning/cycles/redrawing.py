@@ -1,14 +1,17 @@
 """Draws a route with more or fewer buses: each is put in or taken out with its trips, and the others are spread."""
 
+import operator
 from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
 
 from engines.model.line import Timetable
-from engines.planning.cycles.prices import RiderPrices
+from engines.planning.cycles.prices import CyclePrices
 from engines.planning.cycles.route import RoutePlan, gaps_beside
 from engines.planning.cycles.spacing import moved, spaced
+from engines.timetable.coverage import may_leave
+from engines.timetable.real_trips import mended_timetable
 from engines.timetable.replay import replay
 
 REACH, LAST_REACH = 15, 3  # minutes that a trip may move at once; and once its running times are settled
@@ -17,7 +20,7 @@ LOOSE_ENDS = 900  # seconds by which a run may start before the time that it is 
 
 
 def with_buses_changed(
-    plan: RoutePlan, edges: np.ndarray, changes: np.ndarray, prices: RiderPrices, vehicle: int
+    plan: RoutePlan, edges: np.ndarray, changes: np.ndarray, prices: CyclePrices, vehicle: int
 ) -> Iterator[RoutePlan]:
     """The plan after each step toward `changes` buses more in the periods between `edges`, one bus at a time."""
     for level in range(1, np.abs(changes).max() + 1):
@@ -32,10 +35,20 @@ def with_buses_changed(
             yield plan
 
 
-def respaced(plan: RoutePlan, successor: np.ndarray, prices: RiderPrices, vehicle: int) -> RoutePlan:
+def respaced(plan: RoutePlan, successor: np.ndarray, prices: CyclePrices, vehicle: int) -> RoutePlan:
     """Spread evenly with the buses following `successor`; then again, since moved trips take other running times."""
     plan = moved(plan, spaced(plan, successor, prices, vehicle, REACH), copy_nearest=True)
     return moved(plan, spaced(plan, successor, prices, vehicle, LAST_REACH), copy_nearest=False)
+
+
+def mended(plan: RoutePlan) -> RoutePlan:
+    """Without the copies that may not run, and with today's trips back wherever riders would be left waiting."""
+    timetables = []
+    for line, own in zip(plan.route.lines, plan.timetables, strict=True):
+        sound = mended_timetable(line.problem, own.only(may_leave(line.problem, own.source, own.departure)))
+        same = len(sound) == len(own) and np.array_equal(sound.departure, np.sort(own.departure))
+        timetables.append(own if same else sound)
+    return plan if all(map(operator.is_, timetables, plan.timetables)) else RoutePlan(plan.route, tuple(timetables))
 
 
 def _runs_covering(plan: RoutePlan, start: int, end: int, *, adding: bool) -> list[np.ndarray]:

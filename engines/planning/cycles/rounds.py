@@ -12,14 +12,13 @@ from engines.model.blocks import NoFeasiblePlan
 from engines.model.line import Timetable
 from engines.model.vehicles import buses_available, large_enough, size_classes
 from engines.planning.candidates import Candidate
-from engines.planning.cycles.choosing import NetworkLimits, OfferProgram
+from engines.planning.cycles.choosing import NetworkLimits, OfferProgram, cost_together, first_prices, fleet_together
 from engines.planning.cycles.offers import Offer
-from engines.planning.cycles.prices import RiderPrices
 from engines.planning.cycles.proposals import Proposals, measured_overfit
 from engines.planning.cycles.route import routes_of
 from engines.planning.cycles.wording import what_changed
 from engines.planning.day_choice import DayChoice, NewTimetables, gains_too_little
-from engines.planning.goal import FULLNESS_WEIGHTS, Goal
+from engines.planning.goal import Goal
 from engines.planning.problem import Progress
 from engines.planning.search import DayProblem, SearchState, threads_for
 from engines.timetable.prices import Prices
@@ -46,17 +45,16 @@ def choose_by_cycle(day: DayProblem, goal: Goal, progress: Progress, *, brief: b
     """`brief` takes fewer rounds, for a day type with few dates."""
     with threads_for(day.lines) as threads:
         start = SearchState.start(day, goal, threads)
-    first, vehicles = start.steering.prices, start.todays_blocking.vehicles
-    prices = RiderPrices(
-        first.wait, first.crowding * FULLNESS_WEIGHTS / FULLNESS_WEIGHTS.sum(), np.zeros(len(vehicles))
+    found, vehicles = routes_of(start.lines, start.todays_blocking), start.todays_blocking.vehicles
+    bus_cost, available = start.todays_blocking.rates.bus(), buses_available(vehicles)
+    prices = first_prices(
+        goal, start.yardstick, bus_cost, np.sum([each.today.out.sum(axis=0) for each in found], axis=0)
     )
-    routes = [Proposals.of(route, prices) for route in routes_of(start.lines, start.todays_blocking)]
-    overfit = measured_overfit(routes, day.evidence, prices)
-    # Routes blocked apart need more buses than they do together.
-    todays = [route.offers[0] for route in routes]
-    apart = sum(each.cost for each in todays) - day.cost_today
-    fleet = buses_available(vehicles) + np.maximum(sum(each.buses for each in todays) - buses_available(vehicles), 0)
-    limits = NetworkLimits(goal, start.yardstick, day.settled_after, overfit, day.budget + apart, fleet)
+    routes = [Proposals.of(route, prices) for route in found]
+    overfit, todays = measured_overfit(routes, day.evidence, prices), [route.offers[0] for route in routes]
+    budget = day.budget + max(cost_together(todays, bus_cost) - day.cost_today, 0)
+    fleet = np.maximum(available, np.where(np.isfinite(available), fleet_together(todays), 0))
+    limits = NetworkLimits(goal, start.yardstick, day.settled_after, overfit, budget, fleet, bus_cost)
 
     def program() -> OfferProgram:
         return OfferProgram([route.offers for route in routes], limits, prices)
@@ -66,7 +64,7 @@ def choose_by_cycle(day: DayProblem, goal: Goal, progress: Progress, *, brief: b
         progress(
             f"drawing {sum(bool(each.route.lines) for each in routes)} routes, round {number + 1} of {len(rounds)}"
         )
-        bases = program().best() if number >= FROM_TODAY else todays
+        bases = program().relaxed_best() if number >= FROM_TODAY else todays
         for factor in factors:
             own = replace(prices, wait=prices.wait * factor)
             routes = [route.with_plans_from(base.plan, own) for route, base in zip(routes, bases, strict=True)]
@@ -82,7 +80,7 @@ def choose_by_cycle(day: DayProblem, goal: Goal, progress: Progress, *, brief: b
         try:
             trials.append(trial := _blocked(start, limits, offers))
         except NoFeasiblePlan as error:
-            used = np.minimum(limits.fleet, sum(each.buses for each in offers))
+            used = np.minimum(limits.fleet, fleet_together(offers))
             fleet = np.where(np.isfinite(limits.fleet), np.floor(used * FLEET_STEP), np.inf)
             missed, limits = str(error).rstrip("."), replace(limits, fleet=fleet)
             if np.isinf(fleet).all():
@@ -95,7 +93,7 @@ def choose_by_cycle(day: DayProblem, goal: Goal, progress: Progress, *, brief: b
         )
         if not goal.spends_its_budget or 0 <= unspent <= CLOSE_ENOUGH * day.budget:
             break
-        spent = sum(each.cost for each in offers)
+        spent = cost_together(offers, bus_cost)
         limits = replace(limits, budget=spent + unspent - CLOSE_ENOUGH / 3 * day.budget)
     meeting = [trial for trial in trials if not trial.missed]
     best = min(meeting, key=lambda trial: goal.measure(trial.figures, trial.cost), default=None)
@@ -129,7 +127,7 @@ def _blocked(start: SearchState, limits: NetworkLimits, offers: list[Offer]) -> 
     timetables: list[Timetable] = _by_line((each.plan.route.numbers, each.timetables) for each in offers)
     problem = start.day.blocking(timetables)
     trips, vehicles = problem.trips, problem.vehicles
-    own = (each.plan.by_line(len(trips) * n + each.plan.schedule.chains[0]) for n, each in enumerate(offers))
+    own = (each.plan.by_line(len(trips) * n + each.plan.spells.chains[0]) for n, each in enumerate(offers))
     block = np.concatenate(_by_line(zip((each.plan.route.numbers for each in offers), own, strict=True)))
     given = trips.block_id.where(
         problem.column("frozen", False) | (trips.index >= len(block)), "route " + pd.Series(block).astype("str")

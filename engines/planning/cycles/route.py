@@ -11,13 +11,15 @@ from scipy.sparse.csgraph import connected_components
 from engines.blocking.exact.flow import linked
 from engines.blocking.exact.schedule import VehicleSchedule
 from engines.model.blocks import BlockingProblem
-from engines.model.connections import Connection, chains_of, link_between
+from engines.model.connections import Connection, link_between
+from engines.model.garage import LONGEST_PULLS
 from engines.model.line import Timetable, unsorted
 from engines.model.regularity import remembered
 from engines.model.tasks import Tasks
 from engines.model.times import minute_of
 from engines.model.vehicles import usual_type
 from engines.planning.candidates import LineCandidates
+from engines.planning.cycles.prices import MOMENTS
 from engines.timetable.problem import LineProblem
 
 
@@ -101,8 +103,17 @@ class RoutePlan:
         return np.where((successor >= 0) & ~self.links(successor).via_depot, successor, -1)
 
     @cached_property
-    def spell(self) -> np.ndarray:
-        return chains_of(self.next_in_spell)[0]
+    def spells(self) -> VehicleSchedule:
+        """The same blocks, cut at each visit to the depot."""
+        return replace(self.schedule, successor=self.next_in_spell)
+
+    @cached_property
+    def out(self) -> np.ndarray:
+        """[spell, moment]: whether its bus is away from the depot."""
+        tasks, layer, (_, first, last) = self.tasks, self.route.layers[self.route.usual], self.spells.chains
+        start = tasks.departure[first] - tasks.fleet.out_seconds[layer, tasks.origin[first]].clip(max=LONGEST_PULLS)
+        end = tasks.ready[last] + tasks.fleet.in_seconds[layer, tasks.destination[last]].clip(max=LONGEST_PULLS)
+        return (start[:, None] <= MOMENTS) & (end[:, None] > MOMENTS)
 
     def links(self, successor: np.ndarray) -> Connection:
         """From each trip to its `successor`; meaningless where that is -1."""

@@ -11,12 +11,13 @@ from scipy.special import ndtr
 
 from engines.blocking.simplex import UNLIMITED
 from engines.model.connections import deadhead_between, depot_detour, depot_stay
+from engines.model.headways import LONG_BREAK
 from engines.model.line import Timetable
 from engines.model.times import minute_of
-from engines.planning.cycles.prices import RiderPrices
+from engines.planning.cycles.prices import CyclePrices
 from engines.planning.cycles.route import RoutePlan
 from engines.planning.hinges import Hinges, least_cost_shifts
-from engines.timetable.coverage import deadlines
+from engines.timetable.coverage import NEAR, deadlines
 from engines.timetable.problem import LineProblem
 from engines.timetable.replay import replay
 
@@ -28,7 +29,7 @@ STAYING = 0.02  # a minute: no trip moves for nothing
 BENDS = ((0, 0.5), (1, 1), (2, 1), (3, 1.5), (5, 2.5), (8, 4))
 
 
-def spaced(plan: RoutePlan, successor: np.ndarray, prices: RiderPrices, vehicle: int, reach: int) -> np.ndarray:
+def spaced(plan: RoutePlan, successor: np.ndarray, prices: CyclePrices, vehicle: int, reach: int) -> np.ndarray:
     """The minutes by which to move each trip, `reach` at most. The buses follow `successor`, and are of that type."""
     trips, slope = np.arange(len(plan.source)) + 1, np.zeros(len(plan.source))
     most = reach * plan.free
@@ -82,7 +83,7 @@ def _buses(plan: RoutePlan, successor: np.ndarray, slope: np.ndarray) -> list[Hi
 
 
 def _riders(
-    problem: LineProblem, timetable: Timetable, prices: RiderPrices, vehicle: int, first: int, slope: np.ndarray
+    problem: LineProblem, timetable: Timetable, prices: CyclePrices, vehicle: int, first: int, slope: np.ndarray
 ) -> list[Hinges]:
     """For the line's trips, numbered from `first`. Adds its part to their `slope`."""
     rules, played, count = problem.rules, replay(problem, timetable), len(timetable)
@@ -129,11 +130,31 @@ def _riders(
     slope += np.bincount(after, pull, count) - np.bincount(before, pull, count)
     slope += np.where(both, gap_after * (1 - np.sqrt(rate_before / rate_after.clip(min=1e-9)).clip(0.7, 1.4)), 0)
 
-    hinges = _frequent_stay_frequent(problem, timetable, first)
+    hinges = [
+        *_frequent_stay_frequent(problem, timetable, first),
+        *_in_order_and_in_service(problem, timetable, passing, first),
+    ]
     for a, b, limit in ((before + first, after + first, bounds[1]), (after + first, before + first, bounds[0])):
         hinges.append((a, b, limit, BROKEN * UNITS))
         hinges += [(a[curve > 0], b[curve > 0], at, UNITS * bend * curve[curve > 0]) for at, bend in BENDS]
     return hinges
+
+
+def _in_order_and_in_service(
+    problem: LineProblem, timetable: Timetable, passing: np.ndarray, first: int
+) -> list[Hinges]:
+    """No bus overtakes another of its pattern, or runs before or after the times at which that pattern does today."""
+    pattern = problem.line.pattern[timetable.source]
+    order, trips = np.lexsort((timetable.departure, pattern)), np.arange(len(timetable)) + first
+    before, after = (each[np.diff(pattern[order]) == 0] for each in (order[:-1], order[1:]))
+    closest = np.fmin.reduce(passing[after] - passing[before], axis=1, initial=LONG_BREAK)
+    hinges: list[Hinges] = [(after + first, before + first, (closest - 1) // 60, BROKEN * UNITS)]
+    today = np.sort(problem.line.pattern * 10**6 + problem.line.departure)
+    breaks, now = np.flatnonzero(np.diff(today) > LONG_BREAK), pattern * 10**6 + timetable.departure
+    starts, ends = today[np.r_[0, breaks + 1]], today[np.r_[breaks, -1]]
+    stretch = (np.searchsorted(starts, now + LONG_BREAK / 2) - 1).clip(min=0)
+    early, late = (now - starts[stretch] + NEAR) // 60, (ends[stretch] + NEAR - now) // 60
+    return [*hinges, (trips, 0, early, BROKEN * UNITS), (0, trips, late, BROKEN * UNITS)]
 
 
 def _frequent_stay_frequent(problem: LineProblem, timetable: Timetable, first: int) -> list[Hinges]:

@@ -28,7 +28,7 @@ def what_changed(offer: Offer, today: Offer) -> list[str]:
     if np.count_nonzero(offer.buses) > 1:
         fleet += ", with the larger ones on its fuller blocks"
     saved, (before, after) = (
-        1 - offer.cost / max(today.cost, 1e-9),
+        1 - offer.cost_alone / max(today.cost_alone, 1e-9),
         (sum(each.figures, Figures()) for each in (today, offer)),
     )
     money = f"{'saves' if saved >= 0 else 'adds'} {abs(saved):.1%} {'of' if saved >= 0 else 'to'} its cost"
