@@ -7,8 +7,9 @@ all are priced whenever those run out.
 
 import time
 
-import numba
 import numpy as np
+
+from engines.jit import compiled
 
 UNITS = 1e5  # costs are whole numbers inside, so that no rounding builds up
 UNLIMITED = 2**30
@@ -62,7 +63,7 @@ def min_cost_flow(
         searched = searched[np.r_[True, searched[1:] != searched[:-1]]]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _price(
     arcs: int,
     tail: np.ndarray,
@@ -82,7 +83,7 @@ def _price(
                     gain[slot], best[slot] = reduced, arc
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _pivot(
     searched: np.ndarray,
     tail: np.ndarray,

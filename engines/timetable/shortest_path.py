@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from engines.jit import compiled
 from engines.model.headways import GATHERING, LONG_BREAK
 from engines.timetable.prices import BREACH, CLOCK_FACE
 from engines.timetable.replay import normal_loss
@@ -41,12 +41,12 @@ class Neighbours(NamedTuple):
     relief: np.ndarray  # what that changes in their price
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _wait(gap: float) -> float:
     return (gap if gap <= LONG_BREAK else GATHERING) / 120
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def cheapest_steps(
     slots: Slots,
     near: Neighbours,

@@ -7,11 +7,11 @@ arcs, and prices the others in at each restart. Nothing rests on its accuracy: b
 import time
 from copy import copy
 
-import numba
 import numpy as np
 
 from engines.blocking.exact.network import DEPOT
 from engines.blocking.exact.program import FlowProgram
+from engines.jit import compiled
 
 WAIT_STEP = 3.0  # free arcs carry several buses, so they take longer steps
 KEEP = 0.02  # an idle arc stays while its reduced cost is under this share of a bus
@@ -115,7 +115,7 @@ class Relaxation:
         return self.program.buses(self.columns, self.flow)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"nsz", "nnan"})
+@compiled(fastmath={"nsz", "nnan"})
 def iterate(
     steps: int,
     tail: np.ndarray,
