@@ -63,7 +63,7 @@ def rewrite_feed(feed: Feed, schedule: Schedule, planned: pd.DataFrame, since: s
     if (expanded := feed.table("frequencies.txt", ("trip_id",)).trip_id.isin(replaced)).any():
         tables["frequencies.txt"] = feed.raw("frequencies.txt")[~expanded]
     written = feed.with_tables(tables)
-    return NewFeed(feed if written.files == feed.files else _with_version(written), planned, tuple(findings))
+    return NewFeed(feed if written.files == feed.files else with_version(written), planned, tuple(findings))
 
 
 def _trip_rows(feed: Feed, replaced: pd.Series, trips: pd.DataFrame) -> pd.DataFrame:
@@ -81,7 +81,7 @@ def _trip_rows(feed: Feed, replaced: pd.Series, trips: pd.DataFrame) -> pd.DataF
     return pd.concat([raw[~old.trip_id.isin(replaced)], new]).sort_index(kind="stable")
 
 
-def _with_version(feed: Feed) -> Feed:
+def with_version(feed: Feed) -> Feed:
     """Trip planners reload a feed when its version changes, so the version follows the content."""
     info = feed.raw("feed_info.txt")
     if info.empty:

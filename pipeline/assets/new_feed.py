@@ -1,9 +1,11 @@
 """The asset `new_feed`: the feed with the plan's trips and blocks written into it."""
 
+from dataclasses import replace
+
 from engines.planning.final_blocks import BlockedPlan
 from gtfs_io.feed.files import Feed
 from gtfs_io.feed.schedule import Schedule
-from gtfs_io.writing.rewrite import NewFeed, rewrite_feed
+from gtfs_io.writing.rewrite import NewFeed, rewrite_feed, with_version
 from pipeline.assets.step import AssetStep, Metadata
 from pipeline.progress import log
 
@@ -11,7 +13,9 @@ from pipeline.progress import log
 def write_plan(since: str, feed: Feed, schedule: Schedule, blocks: BlockedPlan) -> NewFeed:
     log.info("writing the new feed")
     planned = blocks.trips[["day_type", "source_trip_id", "status", "departure", "block"]]
-    return rewrite_feed(feed, schedule, planned, since)
+    written = rewrite_feed(feed, schedule, planned, since)
+    # Also where the plan changed nothing: `feed` may have lost expired trips, or gained the agency's edits.
+    return replace(written, feed=with_version(written.feed))
 
 
 def _described(_: str, written: NewFeed) -> list[Metadata]:

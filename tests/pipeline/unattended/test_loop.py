@@ -16,6 +16,7 @@ from pipeline.replanning import window
 
 THIN_OUT = 'goal = "even_load"\n[timetable]\nmax_line_wait_increase = 1'
 KEEP = "[timetable]\nmin_counted_trips = 1000"
+FEED_INFO = "feed_publisher_name,feed_publisher_url,feed_lang,feed_version\nTown,https://example.org,en,"
 
 
 def schedule_of(path):
@@ -157,3 +158,18 @@ def test_expiry_keeps_other_modes_and_drops_what_named_the_trips(town):
         assert set(trips.trip_id) - set(left.raw(name).trip_id) == {"A0-07:00", "A0-07:20"}
     assert list(left.raw("transfers.txt").from_trip_id) == ["A0-08:00"]
     assert left.raw("calendar.txt").to_numpy().tolist() == feed.raw("calendar.txt").to_numpy()[[0, 2]].tolist()
+
+
+@pytest.mark.slow
+def test_feed_version_follows_the_content_and_is_never_the_agencys_own(town):
+    def version_after(day, agencys, **files):
+        town.write_feed(feed_info=f"{FEED_INFO}{agencys}\n", **files)
+        return read_feed(town.run(day) / "gtfs.zip").table("feed_info.txt").feed_version.item()
+
+    versions = [
+        version_after(0, "spring"),
+        version_after(1, "spring", notes="New"),
+        version_after(2, "May", notes="New"),
+    ]
+    assert [version.rpartition(" evenload-")[0] for version in versions] == ["spring", "spring", "May"]
+    assert len(set(versions)) == 3
