@@ -6,10 +6,11 @@ from pathlib import Path
 
 import dagster as dg
 
+from pipeline.orchestration.agency import Agency
 from pipeline.orchestration.job import build_definitions
 from pipeline.orchestration.naming import Names
 from pipeline.orchestration.resources import deployed_resources
-from pipeline.orchestration.triggers import Agency, schedule_of, sensor_of
+from pipeline.orchestration.triggers import schedule_of, sensor_of
 
 __all__ = ["definitions_for", "defs"]
 

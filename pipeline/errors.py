@@ -1,7 +1,13 @@
 """Failures of a run that are not the input's fault (exit status 1), and the words for any failure."""
 
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
 from engines.model.blocks import NoFeasiblePlan
 from gtfs_io.findings import InputError
+from pipeline.redaction import redacted
 
 
 class RunFailed(Exception):
@@ -21,9 +27,37 @@ FORESEEN = (InputError, NoFeasiblePlan, RunFailed, OSError)
 
 def explain(error: BaseException) -> str:
     if isinstance(error, InputError):
-        return "\n".join(f"{finding.severity} [{finding.code}] {finding}" for finding in error.findings)
-    if isinstance(error, NoFeasiblePlan):
-        return f"No feasible plan: {error}"
+        words = "\n".join(f"{finding.severity} [{finding.code}] {finding}" for finding in error.findings)
+    elif isinstance(error, NoFeasiblePlan):
+        words = f"No feasible plan: {error}"
+    elif isinstance(error, OSError) and error.strerror:
+        words = f"error: {error.strerror}{f' ({error.filename})' if error.filename else ''}."
+    else:
+        words = f"error: {error}" if isinstance(error, FORESEEN) else f"error: {type(error).__name__}: {error}"
+    return redacted(words)
+
+
+@contextmanager
+def keeping_secrets() -> Iterator[None]:
+    """For where an error leaves evenload, to Dagster or to a caller. One whose traceback holds a secret is replaced."""
+    try:
+        yield
+    except Exception as error:
+        told = "".join(traceback.format_exception(error))
+        if redacted(told) == told:
+            raise
+        raise _without_secrets(error).with_traceback(error.__traceback__) from None
+
+
+def _without_secrets(error: Exception) -> Exception:
+    """Of the same kind, if it is one that callers catch."""
+    if isinstance(error, InputError):
+        return InputError(
+            replace(found, message=redacted(found.message), cure=redacted(found.cure), file=redacted(found.file))
+            for found in error.findings
+        )
+    if isinstance(error, RunFailed | NoFeasiblePlan):
+        return type(error)(redacted(str(error)))
     if isinstance(error, OSError) and error.strerror:
-        return f"error: {error.strerror}{f' ({error.filename})' if error.filename else ''}."
-    return f"error: {error}" if isinstance(error, FORESEEN) else f"error: {type(error).__name__}: {error}"
+        return OSError(error.errno, redacted(error.strerror), error.filename and redacted(str(error.filename)))
+    return RuntimeError(redacted(f"{type(error).__name__}: {error}"))

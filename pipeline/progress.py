@@ -4,7 +4,16 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from pipeline.redaction import redacted
+
+
+def _redact(record: logging.LogRecord) -> bool:
+    record.msg, record.args = redacted(record.getMessage()), None
+    return True
+
+
 log = logging.getLogger("evenload")
+log.addFilter(_redact)
 
 
 @contextmanager

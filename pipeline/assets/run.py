@@ -3,15 +3,16 @@
 import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from gtfs_io.feed.files import Feed, read_feed
-from gtfs_io.findings import InputError
+from gtfs_io.feed.files import Feed
+from gtfs_io.findings import Finding, InputError
 from pipeline.errors import explain
-from pipeline.places.urls import PLACE_WRONG, shown
+from pipeline.redaction import shown
+from pipeline.releases.agency_feed import read_agency_feed
 from pipeline.releases.inputs import (
     Inputs,
     check_places,
@@ -28,6 +29,7 @@ from pipeline.releases.webhook import notify
 from pipeline.replanning.starting_feed import StartingFeed, unattended_start
 from pipeline.settings import Settings
 from pipeline.settings.unattended import is_time_zone
+from pipeline.urls import PLACE_WRONG
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +51,12 @@ class RunContext:
         return gather_inputs(self.asked, self.work)
 
     @cached_property
+    def _agency_files(self) -> tuple[Feed, tuple[Finding, ...]]:
+        return read_agency_feed(Path(self.inputs.feed), self.asked)
+
+    @property
     def agency_feed(self) -> Feed:
-        return read_feed(self.inputs.feed)
+        return self._agency_files[0]
 
     @cached_property
     def time_zone(self) -> str:
@@ -62,10 +68,11 @@ class RunContext:
 
     @cached_property
     def start(self) -> StartingFeed:
-        settings = without_credentials(self.asked)
-        if not self.unattended:
-            return StartingFeed(self.agency_feed, self.agency_feed, settings)
-        return unattended_start(settings, self.agency_feed, self.output, self.parent, self.inputs.rules, self.today)
+        settings, (feed, left_out) = without_credentials(self.asked), self._agency_files
+        start = StartingFeed(feed, feed, settings)
+        if self.unattended:
+            start = unattended_start(settings, feed, self.output, self.parent, self.inputs.rules, self.today)
+        return replace(start, findings=(*left_out, *start.findings))
 
     @property
     def settings(self) -> Settings:
@@ -81,7 +88,7 @@ def open_run(settings: Settings, *, unattended: bool, now: dt.datetime | None = 
     """Holds the output folder's lock throughout, and tells the webhook of any failure."""
     try:
         check_places(settings, unattended)
-        with locked(settings.destination) as output:
+        with locked(settings.destination, working=True) as output:
             if unattended:
                 wait_until_still(settings)
             parent = output.current()

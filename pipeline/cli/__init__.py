@@ -2,11 +2,13 @@
 
 import gc
 import sys
+import traceback
 
 import typer
 
 from gtfs_io.findings import InputError
 from pipeline.cli import check, init, releases, run, solve
+from pipeline.cli.terminal import guarded_output
 from pipeline.errors import FORESEEN, explain
 
 app = typer.Typer(
@@ -24,8 +26,12 @@ for command in (*_PLANNING, releases.releases, releases.diff, releases.publish, 
 def main(arguments: list[str] | None = None) -> None:
     # The libraries make a million lasting objects, which the collector would otherwise walk over and over.
     gc.set_threshold(100_000)
-    try:
-        app(arguments, prog_name="evenload")
-    except FORESEEN as error:
-        typer.echo(explain(error), err=True)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    with guarded_output():
+        try:
+            app(arguments, prog_name="evenload")
+        except FORESEEN as error:
+            typer.echo(explain(error), err=True)
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except Exception:  # a fault of evenload's own, which Python would print past the guard
+            typer.echo(traceback.format_exc(), err=True)
+            sys.exit(1)

@@ -6,12 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from gtfs_io.counts import match_counts, match_rates, read_counts
-from gtfs_io.feed.files import read_feed
 from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.findings import Finding
 from gtfs_io.problems import Problems
 from pipeline.assets.network import NetworkSettings, derive_network
 from pipeline.places.copies import local_path
+from pipeline.releases.agency_feed import read_agency_feed
 from pipeline.releases.inputs import local_feed
 from pipeline.settings.load import load_settings, sound_settings
 from pipeline.tables.line_rules import check_rules
@@ -33,7 +33,8 @@ def _inspected(
     settings = settings or sound_settings(config, **flags)
     if settings.gtfs or not problems.findings:
         with problems.noted():
-            feed = read_feed(local_feed(settings.required("gtfs"), downloads))
+            feed, left_out = read_agency_feed(local_feed(settings.required("gtfs"), downloads), settings)
+            problems.findings += left_out
             schedule = read_schedule(feed, settings.route_types)
             problems.findings += schedule.findings
 

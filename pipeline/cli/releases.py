@@ -1,5 +1,6 @@
 """`evenload releases`, `diff`, `publish` and `rollback`: what is in an output folder, and which of it riders get."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -61,9 +62,14 @@ def rollback(
 
 
 def _destination(config: Path | None, out: str | None) -> "Destination":
-    from pipeline.releases.output_folder import require_used
+    from pipeline.releases.output_folder import KINDS, OutputFolder, require_used
     from pipeline.settings.load import load_settings
+    from pipeline.settings.publishing import PublishingSettings
 
     destination = load_settings(config, out=out).destination
     require_used(destination.out)
+    if config is None and destination.out.startswith("s3://"):
+        # The bucket may refuse an object that is not written as the last run wrote its own.
+        last = OutputFolder(destination.out).newest(*KINDS)[1].settings["publishing"]
+        return replace(destination, terms=PublishingSettings(s3=last.get("s3", {})))
     return destination

@@ -12,6 +12,7 @@ from pipeline.assets.draft import Draft
 from pipeline.assets.graph import STEPS, StoredAssets
 from pipeline.assets.inputs import SOURCES
 from pipeline.assets.step import AssetStep
+from pipeline.errors import keeping_secrets
 from pipeline.hashing import product
 from pipeline.orchestration.naming import Names
 from pipeline.releases import gates
@@ -69,10 +70,11 @@ def _asset(step: AssetStep, names: Names, agencies: dg.PartitionsDefinition | No
     )
     def materialise(context: dg.AssetExecutionContext, **upstream: Any) -> Iterator[dg.MaterializeResult[Any]]:
         stored: StoredAssets = getattr(context.resources, names.run)
-        values, reused = stored.make(step, {asset: upstream[asset] for asset in step.upstream})
-        if values[0] is None:
-            return
-        described = step.describe(step.settings(stored.run), *values)
+        with keeping_secrets():
+            values, reused = stored.make(step, {asset: upstream[asset] for asset in step.upstream})
+            if values[0] is None:
+                return
+            described = step.describe(step.settings(stored.run), *values)
         for asset, value, about in zip(step.assets, values, described, strict=True):
             version = dg.DataVersion(str(stored.version(asset)))
             metadata = {**about, "reused": reused}

@@ -11,9 +11,8 @@ import dagster as dg
 
 from pipeline.assets.graph import STEPS, StoredAssets
 from pipeline.assets.run import RunContext, open_run
-from pipeline.errors import FORESEEN, explain
+from pipeline.errors import FORESEEN, explain, keeping_secrets
 from pipeline.orchestration.naming import Names
-from pipeline.places.urls import scrubbed
 from pipeline.progress import log, shown_by
 from pipeline.releases.locking import work_folder
 from pipeline.releases.outcomes import held_draft, why_held
@@ -58,7 +57,7 @@ def deployed_resources(config: Path | None, names: Names) -> dict[str, dg.Resour
     @dg.resource(required_resource_keys={names.settings}, description="The lock on the output folder, and its assets.")
     def stored(context: dg.InitResourceContext) -> Iterator[StoredAssets]:
         tags = context.run.tags if context.run else {}
-        with ExitStack() as stack:
+        with keeping_secrets(), ExitStack() as stack:
             stack.enter_context(shown_by(_RunLog(context)))
             try:
                 agency = next(filter(None, map(tags.get, _PARTITION_TAGS)), None)
@@ -100,7 +99,8 @@ class _Tables(dg.IOManager):
         """The step has stored it already, since its version is known only then."""
 
     def load_input(self, context: dg.InputContext) -> Any:
-        return self.stored.load(context.asset_key.path[-1])
+        with keeping_secrets():
+            return self.stored.load(context.asset_key.path[-1])
 
 
 class _ReleaseId(dg.IOManager):
@@ -119,6 +119,7 @@ class _ReleaseId(dg.IOManager):
         ids = {agency: self._id(agency) for agency in context.asset_partition_keys}
         return ids if len(ids) > 1 else next(iter(ids.values()))
 
+    @keeping_secrets()
     def _id(self, agency: str | None) -> str:
         destination = self.source.load(agency).destination
         with suppress(OSError, ValueError):
@@ -138,7 +139,7 @@ def _failure(context: dg.InitResourceContext, run: RunContext, names: Names) -> 
     for entry in context.instance.all_logs(context.run.run_id, dg.DagsterEventType.STEP_FAILURE):
         if entry.step_key in ours and (error := entry.get_dagster_event().step_failure_data.error):
             message = (error.cause or error).message.strip()
-            return scrubbed(f"{entry.step_key} failed: {message.partition(': ')[2] or message}")
+            return f"{entry.step_key} failed: {message.partition(': ')[2] or message}"
     return ""
 
 

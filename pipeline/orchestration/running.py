@@ -4,6 +4,7 @@ import datetime as dt
 from pathlib import Path
 
 from pipeline.assets.run import RunContext, open_run
+from pipeline.errors import keeping_secrets
 from pipeline.progress import log
 from pipeline.releases.outcomes import Outcome, held_draft, local_folder, require_passed
 from pipeline.settings import Settings
@@ -15,7 +16,7 @@ def run_job(settings: Settings, *, unattended: bool = False, now: dt.datetime | 
     `unattended` runs as the schedule does. `now` stands in for the clock, in simulations.
     Raises `InputError` if the input or the settings are wrong, and `CheckFailed` if a gate stops the plan.
     """
-    with open_run(settings, unattended=unattended, now=now) as run:
+    with keeping_secrets(), open_run(settings, unattended=unattended, now=now) as run:
         if outcome := run.earlier_outcome():
             log.info("nothing has changed since %s", outcome[1].id)
         else:

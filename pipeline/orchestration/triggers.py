@@ -1,51 +1,25 @@
 """An agency's schedule and sensor. Each agency has its own, so that a slow or broken one holds up no other."""
 
 import json
-import re
 import time
 from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import dagster as dg
 
 from gtfs_io.feed.files import read_feed
 from gtfs_io.findings import InputError
 from pipeline.assets.run import time_zone_of
-from pipeline.errors import FORESEEN, RunFailed, explain
+from pipeline.errors import FORESEEN, RunFailed, explain, keeping_secrets
 from pipeline.hashing import digest
-from pipeline.orchestration.naming import Names
-from pipeline.orchestration.resources import UNATTENDED_TAG
-from pipeline.places.urls import is_url, is_web
+from pipeline.orchestration.agency import Agency
+from pipeline.orchestration.retries import retry_of
 from pipeline.releases.inputs import gather_inputs, stamp_of
 from pipeline.releases.locking import work_folder
 from pipeline.releases.output_folder import OutputFolder
 from pipeline.settings import Settings
 from pipeline.settings.load import load_settings
-
-
-@dataclass(frozen=True)
-class Agency:
-    """`partition` is None where the deployment has one settings file."""
-
-    names: Names
-    file: Path | None
-    partition: str | None = None
-
-    def name(self, stem: str) -> str:
-        plain = re.sub(r"[^A-Za-z0-9_]", "_", self.partition or "")
-        unique = "" if plain == (self.partition or "") else digest(self.partition)[:4]
-        return self.names.of("_".join(filter(None, [stem, plain, unique])))
-
-    def settings(self) -> Settings:
-        """A wrong file must not stop Dagster from loading. Its runs will say what is wrong with it."""
-        try:
-            return load_settings(self.file)
-        except InputError:
-            return Settings()
-
-    def request(self, key: str | None = None) -> dg.RunRequest:
-        return dg.RunRequest(run_key=key, partition_key=self.partition, tags={UNATTENDED_TAG: "true"})
+from pipeline.urls import is_url, is_web
 
 
 def schedule_of(agency: Agency) -> dg.ScheduleDefinition | None:
@@ -69,7 +43,8 @@ def sensor_of(agency: Agency) -> dg.SensorDefinition:
     interval = settings.unattended.settle_seconds * (10 if is_web(settings.gtfs or "") else 0.5)
     return dg.SensorDefinition(
         name=agency.name("on_new_inputs"),
-        description="Regenerates the feed when it, the counts or the settings have changed and finished arriving.",
+        description="Regenerates the feed when it, the counts or the settings have changed and finished arriving, "
+        "and retries an unattended run that has failed.",
         job_name=agency.names.job,
         evaluation_fn=lambda context: _tick(agency, context),
         minimum_interval_seconds=max(1, round(interval)),
@@ -77,30 +52,35 @@ def sensor_of(agency: Agency) -> dg.SensorDefinition:
     )
 
 
+@keeping_secrets()
 def _tick(agency: Agency, context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-    """The cursor holds the inputs' stamp, when it was first seen, and whether it has been dealt with."""
-    settings = agency.settings()
-    if not settings.unattended.watch:
-        return dg.SkipReason("watch is false under [unattended].")
+    settings, cursor = agency.settings(), {"format": 1, **json.loads(context.cursor or "{}")}
+    watching = settings.unattended.watch
+    answer = _on_change(agency, settings, cursor) if watching else None
+    answer = answer or retry_of(agency, settings, context, cursor)
+    context.update_cursor(json.dumps(cursor))
+    return answer or dg.SkipReason("Nothing has changed." if watching else "watch is false under [unattended].")
+
+
+def _on_change(agency: Agency, settings: Settings, cursor: dict[str, Any]) -> dg.RunRequest | dg.SkipReason | None:
+    """None if the inputs are as they were. The cursor gets their stamp, when it was first seen, and if it is done."""
     try:
         stamp = stamp_of(load_settings(agency.file), work_folder(settings.destination))
     except InputError as error:
-        stamp = digest(explain(error))  # one run, which fails and says why
+        stamp = digest(explain(error))  # a run, which fails and says why
     except (RunFailed, OSError) as error:
-        return dg.SkipReason(explain(error))
+        return dg.SkipReason(explain(error))  # so no retry is spent on a server that is still down
 
-    seen = json.loads(context.cursor or "{}")
-    if seen.get("stamp") != stamp:
-        seen = {"format": 1, "stamp": stamp, "since": time.time(), "done": False}
-    if seen["done"]:
-        return dg.SkipReason("Nothing has changed.")
-    seen["done"] = time.time() - seen["since"] >= settings.unattended.settle_seconds
-    context.update_cursor(json.dumps(seen))
-    if not seen["done"]:
+    if cursor.get("stamp") != stamp:
+        cursor.update(stamp=stamp, since=time.time(), done=False)
+    if cursor["done"]:
+        return None
+    if time.time() - cursor["since"] < settings.unattended.settle_seconds:
         return dg.SkipReason("Waiting to see that the inputs have finished arriving.")
+    cursor["done"] = True
     if _is_published(settings):
         return dg.SkipReason("The published release was made from these same inputs.")
-    return agency.request(f"{stamp[:16]} {seen['since']}")
+    return agency.request(f"{stamp[:16]} {cursor['since']}")
 
 
 def _is_published(settings: Settings) -> bool:

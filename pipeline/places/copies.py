@@ -5,8 +5,10 @@ import json
 from pathlib import Path, PurePosixPath
 
 from gtfs_io.findings import InputError
-from pipeline.places.folders import BucketFolder, LocalFolder
-from pipeline.places.urls import PLACE_WRONG, is_url, shown
+from pipeline.places.bucket import BucketFolder
+from pipeline.places.folders import LocalFolder
+from pipeline.redaction import shown
+from pipeline.urls import PLACE_WRONG, is_url
 
 
 def copy_folder(place: str, work: Path) -> Path:

@@ -1,19 +1,20 @@
-"""A folder of files, on this machine or in a bucket. Each file is replaced whole or not at all."""
+"""A folder of files on this machine, or the like in a bucket. Each file is replaced whole or not at all."""
 
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from mimetypes import guess_type
 from pathlib import Path
 
-from gtfs_io.findings import InputError
-from pipeline.errors import Unreachable
-from pipeline.places.urls import PLACE_WRONG, is_url, scrubbed, shown
+from pipeline.places.bucket import BucketFolder
+from pipeline.progress import log
+from pipeline.urls import is_url
 
 _SCRATCH = ".evenload-"
-_S3_PATIENCE = {"connect_timeout": 10, "read_timeout": 60}
+# Windows refuses a rename while a file is open, as a virus scanner or a web server has it for a moment.
+RENAME_PAUSES_SECONDS: tuple[float, ...] = (0.1, 0.5, 2)
 
 
 class LocalFolder:
@@ -60,6 +61,13 @@ class LocalFolder:
         else:
             path.unlink(missing_ok=True)
 
+    def discard(self, name: str) -> None:
+        """Remove what is no longer needed, or leave it for the next time if a program has it open."""
+        try:
+            self.remove(name)
+        except OSError as error:
+            log.warning("%s cannot be deleted yet (%s); is a file of it open?", self.place(name), error.strerror)
+
     def sweep(self) -> None:
         """Remove what a killed process left."""
         for scratch in self.root.glob(f"{_SCRATCH}*"):
@@ -84,8 +92,21 @@ class LocalFolder:
 
     def _move(self, staged: Path, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
-        staged.replace(path)
+        _rename(staged, path)
         _sync_folder(path.parent)
+
+
+def _rename(old: Path, new: Path) -> None:
+    for pause in RENAME_PAUSES_SECONDS:
+        with suppress(PermissionError):
+            old.replace(new)
+            return
+        time.sleep(pause)
+    try:
+        old.replace(new)
+    except PermissionError as error:
+        cure = "If another program has it open, close it there and run again"
+        raise PermissionError(error.errno, f"{error.strerror}. {cure}", str(new)) from None
 
 
 def _sync_folder(folder: Path) -> None:
@@ -96,70 +117,6 @@ def _sync_folder(folder: Path) -> None:
             os.fsync(handle)
         finally:
             os.close(handle)
-
-
-class BucketFolder:
-    """The same in S3-compatible storage, where an object appears whole, and a folder one object at a time."""
-
-    def __init__(self, place: str) -> None:
-        self.url = shown(place).rstrip("/")
-        if not self.url.startswith("s3://") or self.url != place.rstrip("/"):
-            cure = "Give a path or s3://BUCKET/PREFIX, with credentials in the environment. Only gtfs can be on HTTP."
-            raise InputError(PLACE_WRONG.found("This kind of URL cannot be used here.", file=self.url, cure=cure))
-        import fsspec
-
-        try:
-            self._fs = fsspec.filesystem(
-                "s3", use_listings_cache=False, skip_instance_cache=True, config_kwargs=_S3_PATIENCE
-            )
-        except ImportError:
-            cure = "Install evenload with its s3 extra."
-            raise InputError(PLACE_WRONG.found("S3 support is not installed.", file=self.url, cure=cure)) from None
-
-    def place(self, name: str) -> str:
-        return f"{self.url}/{name}".rstrip("/")
-
-    def read(self, name: str) -> bytes | None:
-        with self._asking(), suppress(FileNotFoundError):
-            return self._fs.cat_file(self.place(name))
-        return None
-
-    def names(self, folder: str) -> list[str]:
-        with self._asking(), suppress(FileNotFoundError):
-            return sorted(key.rpartition("/")[2] for key in self._fs.ls(self.place(folder), detail=False))
-        return []
-
-    def stamps(self) -> dict[str, str]:
-        with self._asking(), suppress(FileNotFoundError):
-            found = self._fs.find(self.url, detail=True)
-            named = {f"s3://{key}".removeprefix(self.url).lstrip("/"): about for key, about in sorted(found.items())}
-            return {name: f"{about['size']} {about['ETag']}" for name, about in named.items() if about["size"]}
-        return {}
-
-    def write(self, files: Mapping[str, bytes]) -> None:
-        for name, data in files.items():
-            with self._asking():
-                self._fs.pipe_file(self.place(name), data, ContentType=guess_type(name)[0] or "text/plain")
-
-    def write_folder(self, folder: str, files: Mapping[str, bytes]) -> None:
-        """The last file marks the folder as complete."""
-        self.write({f"{folder}/{name}": data for name, data in files.items()})
-
-    def remove(self, name: str) -> None:
-        with self._asking(), suppress(FileNotFoundError):
-            for key in self._fs.find(self.place(name)):
-                self._fs.rm_file(key)
-
-    def sweep(self) -> None:
-        """An upload that was cut short leaves no object."""
-
-    @contextmanager
-    def _asking(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # botocore's errors have no base in common with those of s3fs
-            cure = "Check the bucket, AWS_ENDPOINT_URL and the credentials."
-            raise Unreachable(f"{self.url}: {scrubbed(str(error)).rstrip('.')}. {cure}") from None
 
 
 Folder = LocalFolder | BucketFolder

@@ -2,20 +2,24 @@
 
 import hashlib
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gtfs_io.feed.membership import may_belong
 from gtfs_io.findings import InputError
 from pipeline.errors import RunFailed
 from pipeline.hashing import digest, product
 from pipeline.places.copies import copy_folder, local_path
 from pipeline.places.folders import LocalFolder, folder_at
-from pipeline.places.urls import PLACE_WRONG, is_url, is_web, shown
 from pipeline.progress import log
+from pipeline.redaction import redacted, shown
 from pipeline.settings import Settings
+from pipeline.urls import PLACE_WRONG, is_url, is_web
 
 _NOT_PLANNING = {"gtfs", "apc", "out", "publishing", "unattended"}
+_NOT_CARE = {"schedule", "time_zone", "watch", "settle_seconds", "retries", "retry_minutes"}
 _MOST_WAITS = 20
 
 
@@ -36,13 +40,18 @@ class Inputs:
 def gather_inputs(settings: Settings, work: Path) -> Inputs:
     feed = local_feed(settings.required("gtfs"), work)
     counts = [local_path(place, work) for place in settings.apc]
+    out = f"{_whole(settings.out)}/" if settings.out else ()
+
+    def of_the_feed(name: str) -> bool:
+        return may_belong(name, zipped=False) and not _whole(str(feed / name)).startswith(out)
+
     hashes = {
-        "gtfs": _hashes(feed),
+        "gtfs": _hashes(feed, of_the_feed),
         "apc": [_hashes(path) for path in counts],
         "other": [_hashes(Path(path)) for path in settings.named_files],
     }
     rules = digest([settings.model_dump(mode="json", exclude=_NOT_PLANNING), hashes["other"]])
-    care = settings.unattended.model_dump(exclude={"schedule", "time_zone", "watch", "settle_seconds"})
+    care = settings.unattended.model_dump(exclude=_NOT_CARE)
     fingerprint = digest([hashes, rules, care, product()])
     return Inputs(str(feed), tuple(map(str, counts)), hashes, rules, fingerprint)
 
@@ -90,8 +99,9 @@ def reads_own_feed(settings: Settings) -> bool:
 def without_credentials(settings: Settings) -> Settings:
     """The settings as they may be written down."""
     hook = settings.publishing.model_copy(update={"webhook": settings.publishing.webhook and "(set)"})
-    places = {key: shown(place) for key in ("gtfs", "out") if (place := getattr(settings, key))}
-    return settings.model_copy(update={**places, "apc": tuple(map(shown, settings.apc)), "publishing": hook})
+    places = {key: redacted(shown(place)) for key in ("gtfs", "out") if (place := getattr(settings, key))}
+    counts = tuple(redacted(shown(place)) for place in settings.apc)
+    return settings.model_copy(update={**places, "apc": counts, "publishing": hook})
 
 
 def local_feed(place: str, work: Path, *, retry: bool = True) -> Path:
@@ -102,10 +112,13 @@ def local_feed(place: str, work: Path, *, retry: bool = True) -> Path:
     return download(place, copy_folder(place, work), retry=retry)
 
 
-def _hashes(path: Path) -> dict[str, str]:
-    """By name within the folder. What cannot be read is left for its reader to explain."""
+def _hashes(path: Path, wanted: Callable[[str], bool] = bool) -> dict[str, str]:
+    """Of a file, or of a folder's `wanted` files by name. What cannot be read is left for its reader to explain."""
     hashes = {}
-    for name in (name for name in LocalFolder(path).stamps() if not Path(name).name.startswith(".")):
+    for name in LocalFolder(path).stamps():
+        # Excel keeps a ~$ file beside a workbook for as long as it is open.
+        if name and (Path(name).name.startswith((".", "~$")) or not wanted(name)):
+            continue
         try:
             with (path / name).open("rb") as file:
                 hashes[name or path.name] = hashlib.file_digest(file, "sha256").hexdigest()

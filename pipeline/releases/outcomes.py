@@ -75,6 +75,7 @@ def local_folder(output: Publisher, kind: Kind, record: Record) -> Path:
         return output.folder.root / kind / record.id
     copies, name = LocalFolder(work_folder(output.destination)), f"copy/{kind}/{record.id}"
     if copies.read(f"{name}/{RECORD}") is None:
-        copies.remove("copy")
+        for old in copies.root.glob("copy/*/*"):
+            copies.discard(old.relative_to(copies.root).as_posix())
         copies.write_folder(name, {**output.files(kind, record), RECORD: record.encoded()})
     return copies.root / name

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from gtfs_io.findings import Code, InputError
 from pipeline.errors import RunFailed
 from pipeline.hashing import sha256
-from pipeline.places.folders import folder_at
+from pipeline.places.folders import Folder, folder_at
 from pipeline.progress import log
 from pipeline.releases.records import ID, RECORD, Log, Publication, Record, Stored
 
@@ -21,7 +21,7 @@ RELEASE_UNKNOWN = Code(
 )  # fmt: skip
 
 FEED, LATEST, LOG, PENDING = "gtfs.zip", "latest.json", "history/log.json", "history/pending.json"
-FEEDS = "history/feeds"
+FEEDS, LOCK = "history/feeds", "work/evenload.lock"
 
 Kind = Literal["releases", "drafts"]
 KINDS: tuple[Kind, ...] = ("releases", "drafts")
@@ -29,8 +29,8 @@ Model = TypeVar("Model", bound=Stored)
 
 
 class OutputFolder:
-    def __init__(self, out: str) -> None:
-        self.folder = folder_at(out)
+    def __init__(self, out: str | Folder) -> None:
+        self.folder = folder_at(out) if isinstance(out, str) else out
 
     def ids(self, kind: Kind) -> list[str]:
         return [name for name in self.folder.names(kind) if re.fullmatch(ID, name)]

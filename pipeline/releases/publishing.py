@@ -12,6 +12,7 @@ from typing import Literal
 
 from pipeline.errors import RunFailed
 from pipeline.hashing import sha256
+from pipeline.places.folders import Folder
 from pipeline.progress import log
 from pipeline.releases.output_folder import FEED, FEEDS, KINDS, LATEST, LOG, PENDING, Kind, OutputFolder
 from pipeline.releases.records import RECORD, Log, Publication, Record
@@ -25,8 +26,8 @@ LATE_COUNTS = dt.timedelta(days=60)  # how long after the window counts may stil
 class Publisher(OutputFolder):
     """Only for the holder of the folder's lock."""
 
-    def __init__(self, destination: Destination) -> None:
-        super().__init__(destination.out)
+    def __init__(self, destination: Destination, folder: Folder) -> None:
+        super().__init__(folder)
         self.destination = destination
 
     def tell(self, event: str, text: str, release: str) -> None:
@@ -60,10 +61,11 @@ class Publisher(OutputFolder):
                 if pending.action == "release" and pending.release != self.latest():
                     self._remove("releases", pending.release)
                 self.folder.remove(PENDING)
+        published = "releases", self.latest()
         for kind in KINDS:
             for release in self.ids(kind):
-                if RECORD not in self.folder.names(f"{kind}/{release}") and release != self.latest():
-                    self.folder.remove(f"{kind}/{release}")
+                if RECORD not in self.folder.names(f"{kind}/{release}") and (kind, release) != published:
+                    self.folder.discard(f"{kind}/{release}")
         return finished
 
     def _switch(
@@ -131,7 +133,7 @@ class Publisher(OutputFolder):
                 needed |= {publication.feed, publication.source}
         for name in self.folder.names(FEEDS):
             if name.removesuffix(".zip") not in needed:
-                self.folder.remove(f"{FEEDS}/{name}")
+                self.folder.discard(f"{FEEDS}/{name}")
 
     def _archive(self, *feeds: bytes | None) -> None:
         kept, named = self.folder.names(FEEDS), {f"{sha256(feed)}.zip": feed for feed in feeds if feed}
@@ -140,4 +142,4 @@ class Publisher(OutputFolder):
     def _remove(self, kind: Kind, release: str) -> None:
         # The record goes first: without it, what is left is known to be litter.
         self.folder.remove(f"{kind}/{release}/{RECORD}")
-        self.folder.remove(f"{kind}/{release}")
+        self.folder.discard(f"{kind}/{release}")

@@ -2,8 +2,8 @@
 
 from gtfs_io.findings import InputError
 from pipeline.errors import Unreachable
-from pipeline.places.urls import shown
 from pipeline.progress import log
+from pipeline.redaction import redacted, shown
 
 FORMAT = 1
 
@@ -14,7 +14,7 @@ def notify(webhook: str | None, out: str, event: str, text: str, release: str | 
         return
     from pipeline.places.web import post
 
-    out = shown(out)
+    out, text = redacted(shown(out)), redacted(text)
     body = {"format": FORMAT, "event": event, "out": out, "release": release, "text": f"evenload, {out}: {text}"}
     try:
         post(webhook, "publishing.webhook", body)

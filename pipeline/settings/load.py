@@ -17,6 +17,7 @@ from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.tabular import Source, Spelling, fold
 from gtfs_io.tabular.encoding import as_utf8
 from gtfs_io.tabular.moments import date_order, parse_date
+from pipeline.redaction import hosts_only
 from pipeline.settings import Settings
 from pipeline.settings.section import SETTING_WRONG
 
@@ -25,6 +26,7 @@ SETTINGS_UNREADABLE = Code(
     "Correct the file; `evenload init` writes one to start from.",
 )  # fmt: skip
 
+_MAY_BE_SECRET = {"gtfs", "apc", "out", "webhook"}
 _WORD_PROCESSED = str.maketrans("\xa0\u201c\u201d\u2018\u2019", " \"\"''")
 _USUAL_MISTAKES = {
     r'".*\\': "Write paths with forward slashes, or in single quotes.",
@@ -73,9 +75,7 @@ def sound_settings(path: str | Path | None = None, **flags: object) -> Settings:
 
 
 def _with_flags(settings: Settings, flags: dict[str, object]) -> Settings:
-    given = Settings.model_validate(
-        {key: value for key, value in flags.items() if value}, context={"folder": Path.cwd()}
-    )
+    given = _validated({key: value for key, value in flags.items() if value}, Path("(flags)"), "")
     return settings.model_copy(update={key: getattr(given, key) for key in given.model_fields_set})
 
 
@@ -113,7 +113,9 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
         row = int(at[1]) if at else None
         line = text.split("\n")[row - 1].strip() if row else ""
         cure = next((cure for mistake, cure in _USUAL_MISTAKES.items() if re.search(mistake, line)), None)
-        message = f"It is not valid TOML: {error}" + (f": {line[:80]!r}." if line else ".")
+        # Only its key is quoted: what cannot be parsed cannot be told from a secret.
+        key = re.match(r"([\w.-]{1,40})\s*=", line)
+        message = hosts_only(f"It is not valid TOML: {error}") + (f", in the line that sets {key[1]}." if key else ".")
         raise InputError(SETTINGS_UNREADABLE.found(message, file=str(path), row=row, cure=cure)) from None
 
 
@@ -163,13 +165,16 @@ def _explained(problem: ErrorDetails, path: Path, text: str) -> Finding:
     elif problem["type"].startswith("date_"):
         message = f"{name} = {problem['input']!r} is not a date, or may have the day or the month first."
         cure = "Write it as 2027-03-04, with no quotes."
-    elif isinstance(problem["input"], dict):
+    elif problem["type"] == "model_type":
+        message = f"{name} must be a table, under a heading in square brackets."
+    elif isinstance(problem["input"], dict | list) or _MAY_BE_SECRET.intersection(keys):
         message = f"{name or 'The settings'}: {reason}."
     else:
         message = f"{name} = {problem['input']!r}: {reason}."
     lines = text.split("\n")
     rows = [n for n, line in enumerate(lines, 1) if keys and re.match(rf"[\s\[]*{re.escape(keys[-1])}\s*[=\]]", line)]
-    return SETTING_WRONG.found(message, file=str(path), row=rows[0] if len(rows) == 1 else None, cure=cure)
+    row = rows[0] if len(rows) == 1 else None
+    return SETTING_WRONG.found(hosts_only(message), file=str(path), row=row, cure=cure)
 
 
 def _keys_of(tables: list[str]) -> list[str]:

@@ -1,11 +1,14 @@
 """The base of every table in the settings file."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
 from gtfs_io.findings import Code
+from pipeline.redaction import remember_url, without_strays
+from pipeline.urls import is_url
 
 SETTING_WRONG = Code(
     "setting_wrong", "error", "A setting is unknown, missing, or has a value that is not allowed.",
@@ -20,12 +23,28 @@ class Section(BaseModel):
 
 
 def _beside_settings(place: str, info: ValidationInfo) -> str:
+    remember_url(place)
     folder = (info.context or {}).get("folder")
-    return place if folder is None or "://" in place else str(Path(folder, Path(place).expanduser()))
+    if folder is None or is_url(place):
+        return place
+    try:
+        path = Path(folder, Path(place).expanduser())
+    except RuntimeError:
+        raise ValueError("this account has no home for ~ to stand for; write the whole path") from None
+    if without_strays(place) != place and not os.path.lexists(path):
+        raise ValueError("there is no such file, and a URL must start with https:// or the like")
+    return str(path)
+
+
+def _not_a_url(place: str) -> str:
+    if is_url(place):
+        raise ValueError("this must be a path, not a URL")
+    return place
 
 
 # A path, read relative to the settings file, or a URL.
 Place = Annotated[str, AfterValidator(_beside_settings)]
+LocalPlace = Annotated[Place, AfterValidator(_not_a_url)]
 
 # A GTFS id, which people also write as a bare number.
 Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]

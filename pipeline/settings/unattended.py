@@ -12,6 +12,8 @@ class UnattendedSettings(Section):
     time_zone: str | None = Field(None, description="The schedule's time zone. Without it, the feed's.")
     watch: bool = Field(True, description="Whether to run when the feed, the counts or the settings change.")
     settle_seconds: float = Field(60, ge=0, le=3600, description="Inputs have arrived once they are still this long.")
+    retries: int = Field(3, ge=0, le=10, description="How often the sensor starts a failed unattended run again.")
+    retry_minutes: float = Field(10, ge=0, le=1440, description="The pause before the first retry. It then doubles.")
     window_days: int = Field(28, ge=1, le=1100, description="Demand is estimated from this many days of counts.")
     notice_days: int = Field(7, ge=0, le=366, description="A change takes effect at least this many days ahead.")
     min_gain: float = Field(0.03, ge=0, lt=1, description="A published plan changes only for a gain of this share.")

@@ -4,12 +4,16 @@ import datetime as dt
 import hashlib
 import http.server
 import json
+import logging
 import os
 import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
+import uuid
+import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -27,6 +31,7 @@ ROOT = Path(__file__).parents[3]
 TODAY = dt.datetime.now(dt.UTC).date()
 STOPS = {"west": -0.04, "centre": 0.0, "east": 0.04, "far": 0.08}
 ROUTES = {"A": ["west", "centre", "east"], "B": ["centre", "east", "far"]}
+SECRET = "s3cr3t"
 FLEET = '[[vehicles]]\nname = "standard"\n'
 
 
@@ -146,30 +151,38 @@ def evenload(capsys):
 
 
 class Site(http.server.ThreadingHTTPServer):
-    """Serves `body` and takes posts. Each of `troubles` (a status, "stall" or "cut") spoils one answer."""
+    """Serves `body` and takes posts. Each of `troubles` (a status, "stall", "cut" or "unsized cut") spoils one answer.
+
+    `moved` redirects paths, and `headers` go with every answer to a GET.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url, self.body = f"http://127.0.0.1:{self.server_port}", b""
         self.troubles, self.answers, self.paths, self.posts = [], [], [], []
+        self.moved, self.headers = {}, {}
 
 
 class _Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
-        site, tag = self.server, f'"{hashlib.sha256(self.server.body).hexdigest()}"'
-        usual = 304 if self.headers["If-None-Match"] == tag else 200
+        site = self.server
+        headers = {"ETag": f'"{hashlib.sha256(site.body).hexdigest()}"'} | site.headers
+        usual = 304 if self.headers["If-None-Match"] == headers["ETag"] else 200
+        if self.path in site.moved:
+            usual, headers = 302, {"Location": site.moved[self.path]}
         answer = site.troubles.pop(0) if site.troubles else usual
         site.answers.append(answer)
         site.paths.append(self.path)
         if answer == "stall":
             time.sleep(1.5)
             return
-        body = site.body if answer in (200, "cut") else b""
-        self.send_response(200 if answer == "cut" else answer)
-        self.send_header("ETag", tag)
-        self.send_header("Content-Length", str(len(body)))
+        cut = answer in ("cut", "unsized cut")
+        body = site.body if answer == 200 or cut else b""
+        self.send_response(200 if cut else answer)
+        for name, value in (headers if answer == "unsized cut" else headers | {"Content-Length": len(body)}).items():
+            self.send_header(name, str(value))
         self.end_headers()
-        self.wfile.write(body[:50] if answer == "cut" else body)
+        self.wfile.write(body[:50] if cut else body)
 
     def do_POST(self):
         body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
@@ -192,6 +205,95 @@ def site(monkeypatch):
         server.shutdown()
 
 
+class Store:
+    """moto's S3, one request at a time: unlike S3, moto does not test a condition and write in one step.
+
+    `conditions` is "honoured", "ignored" or "refused". `writes` has each PUT's headers.
+    """
+
+    def __init__(self):
+        moto = pytest.importorskip("moto.server")
+        self.app, self.turn = moto.create_backend_app("s3"), threading.Lock()
+        self.conditions, self.writes = "honoured", []
+
+    def __call__(self, request, start_response):
+        if request["REQUEST_METHOD"] == "PUT":
+            self.writes.append(dict(request))
+            asked = {"HTTP_IF_MATCH", "HTTP_IF_NONE_MATCH"} & request.keys()
+            if asked and self.conditions == "refused":
+                start_response("501 Not Implemented", [("Content-Type", "application/xml")])
+                return [b"<Error><Code>NotImplemented</Code><Message>Not here.</Message></Error>"]
+            if self.conditions == "ignored":
+                request = {key: value for key, value in request.items() if key not in asked}
+        with self.turn:
+            return list(self.app(request, start_response))
+
+
+@pytest.fixture
+def store(monkeypatch, tmp_path):
+    """On loopback, with the environment pointing to it."""
+    app = Store()
+    from werkzeug.serving import make_server
+
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    server = make_server("127.0.0.1", 0, app, threaded=True)
+    threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    app.url = f"http://127.0.0.1:{server.server_port}"
+    environment = {
+        "AWS_ENDPOINT_URL": app.url,
+        "AWS_ACCESS_KEY_ID": "dummy-key-id",
+        "AWS_SECRET_ACCESS_KEY": f"{SECRET}-of-the-bucket",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": str(tmp_path / "absent"),
+        "AWS_SHARED_CREDENTIALS_FILE": str(tmp_path / "absent"),
+        "XDG_CACHE_HOME": str(tmp_path / "cache"),
+    }
+    for name in ("AWS_PROFILE", "AWS_ENDPOINT_URL_S3", "AWS_SESSION_TOKEN"):
+        monkeypatch.delenv(name, raising=False)
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    yield app
+    server.shutdown()
+
+
+@pytest.fixture
+def bucket(store):
+    """The files of the store, which has the bucket `transit`."""
+    s3fs = pytest.importorskip("s3fs")
+    files = s3fs.S3FileSystem(endpoint_url=store.url, skip_instance_cache=True, use_listings_cache=False)
+    files.mkdir("transit")
+    yield files
+    files.rm("transit", recursive=True)
+
+
+class Leaks:
+    """Finds the mark that every secret of these tests has. Each has its own end, so one hides no other."""
+
+    def secret(self):
+        return f"{SECRET}-{uuid.uuid4().hex[:8]}"
+
+    def in_text(self, text):
+        return [line for line in text.splitlines() if SECRET in line]
+
+    def in_folder(self, folder):
+        """By a file's name or contents, in a zip or not."""
+
+        def contents(path):
+            if not zipfile.is_zipfile(path):
+                return path.read_bytes()
+            with zipfile.ZipFile(path) as archive:
+                return b"".join(map(archive.read, archive.namelist()))
+
+        files = (path for path in folder.rglob("*") if path.is_file())
+        return [path for path in files if SECRET.encode() in contents(path) + bytes(path)]
+
+
+@pytest.fixture
+def leaks():
+    return Leaks()
+
+
 class Services:
     """Processes of a test's own, with a Dagster home to share."""
 
@@ -202,11 +304,12 @@ class Services:
             "DAGSTER_HOME": str(folder),
             "DAGSTER_DISABLE_TELEMETRY": "1",
             "PYTHONPATH": str(ROOT),
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         }
 
-    def start(self, name, *command):
+    def start(self, name, *command, **options):
         with (self.home / f"{name}.log").open("w") as log:
-            own = {"cwd": self.home, "env": self.environment, "start_new_session": True}
+            own = {"cwd": self.home, "env": self.environment, "start_new_session": True} | options
             self.processes.append(subprocess.Popen(command, stdout=log, stderr=log, **own))
 
     def free_port(self):

@@ -31,6 +31,7 @@ def test_the_job_publishes_with_metadata_and_blocking_checks(town):
     assert len(checks) == 6
     assert all(check.passed and check.blocking and check.description for check in checks)
     assert town.run() == town.published(), "the command line knows that there is nothing more to do"
+    assert "same inputs" in defs.sensors[0].evaluate_tick(dg.build_sensor_context()).skip_message
 
 
 @pytest.mark.slow
