@@ -118,7 +118,7 @@ def usual_longest_blocks(day_types: pd.Index, trips: pd.DataFrame, links: pd.Dat
     piece = (
         ~sound | (links.trip_id != links.next_trip_id.shift()) | (links.day_type != links.day_type.shift())
     ).cumsum()
-    start = links.trip_id.map(trips.departure)[sound].groupby(piece).min()
-    end = links.next_trip_id.map(trips.departure + trips.running)[sound].groupby(piece).max()
+    start = links.trip_id.map(trips.departure).astype(float)[sound].groupby(piece).min()
+    end = links.next_trip_id.map(trips.departure + trips.running).astype(float)[sound].groupby(piece).max()
     longest = (end - start).groupby(links.day_type[sound].groupby(piece).first()).max()
     return longest.reindex(day_types, fill_value=0).astype(float).clip(USUAL_LONGEST_BLOCK, DAY)
