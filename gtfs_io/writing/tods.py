@@ -89,7 +89,7 @@ def _services(
     feed: Feed, drives: pd.DataFrame, days_run: pd.Series, dates: pd.Series
 ) -> tuple[pd.Series, pd.DataFrame]:
     """A drive has the service of the trip beside it, unless it is driven on only some of that trip's days."""
-    own = drives["day_types"].map(len) < drives["beside"].map(days_run)
+    own = drives["day_types"].map(len).astype(float) < drives["beside"].map(days_run).astype(float)
     number, day_sets = pd.factorize(drives.loc[own, "day_types"])
     taken = pd.concat([_ids(feed, "calendar", "service_id"), _ids(feed, "calendar_dates", "service_id")])
     ids = unused_ids(pd.Series([f"not_in_service_{n + 1}" for n in range(len(day_sets))], dtype="str"), taken)
