@@ -34,6 +34,7 @@ class TodaysTrip(Ends):
     layover: int
     usual_layover: int  # without the agency's rules
     pinned: bool  # the settings, a transfer, a link or a frozen block hold it in place
+    connects: bool  # it makes a timed transfer that was found in today's timetable
     shift: int  # the most that blocking may move it
     frozen: bool
     operator: str

@@ -8,6 +8,7 @@ import pandas as pd
 
 from engines.model.blocks import BlockingResult
 from engines.model.line import NamedLine, Timetable
+from engines.model.regularity import infrequent_and_regular
 from engines.planning.candidates import Candidate
 from engines.planning.final_blocks import BlockedPlan
 from engines.planning.forecast import folds_of_days, left_out_figures
@@ -19,7 +20,7 @@ from engines.planning.todays_blocks import rule_costs
 from engines.timetable.prices import Prices, trip_costs
 from engines.timetable.replay import Figures
 
-RIDER_FIGURES = ("load_discrepancy", "headway_deviation", "mean_wait_minutes", "crowded_share", "left_behind_share")
+RIDER_FIGURES = ("load_discrepancy", "headway_deviation", "mean_wait_minutes", "crowded_share")
 HOURS = ("paid_hours", "service_hours", "empty_hours", "longest_block_hours")
 WORTH_SAYING = 0.001  # a smaller rise, as a share of the wait or in points of crowding, prints as nothing
 
@@ -35,6 +36,7 @@ class LineOutcome(TypedDict):
     day_types: list[str]
     kind: str
     kept_because: str  # "" if it was rebuilt
+    changed: str  # what became of its route and why, if the method can say
     outgrown: bool
     wait_before: float | None
     wait_after: float | None
@@ -55,7 +57,6 @@ class WeighedTimetable(TypedDict):
     headway_deviation: float | None
     mean_wait_minutes: float | None
     crowded_share: float | None
-    left_behind_share: float | None
 
 
 def compare(plan: Timetables, blocks: BlockedPlan, finals: Finals, unit: float) -> tuple[dict[str, Any], list[Note]]:
@@ -79,8 +80,27 @@ def compare(plan: Timetables, blocks: BlockedPlan, finals: Finals, unit: float) 
             for rule, own in saved.items()
         ]
     was, now, forecast, notes = _forecast(plan, finals)
+    todays = {line: line.problem.today for line in finals}
+    before, after = before | _whole_sample_figures(plan, todays), after | _whole_sample_figures(plan, finals)
     sides = {"before": before | _rider_figures(was), "after": after | _rider_figures(now)}
     return {**sides, "baseline": baseline, "forecast": forecast}, [*_baseline_notes(baseline), *notes]
+
+
+def _whole_sample_figures(plan: Timetables, timetables: Finals) -> dict[str, float | None]:
+    """Figures that a few days' counts at a time are too noisy for. They allow for overfitting."""
+    riders = sum((plan.expected(line, own) for line, own in timetables.items()), Figures())
+    departures = [
+        infrequent_and_regular(own.departure, line.named.line.origin[own.source], line.problem.rules.regular_above)
+        for line, own in timetables.items()
+    ]
+    infrequent, regular = (sum(int(each[n].sum()) for each in departures) for n in (0, 1))
+    figures = {
+        "left_behind_share": riders.left_behind_share,
+        "average_day_crowded_share": riders.overloaded_share,
+        "felt_wait_minutes": riders.felt_wait_minutes,
+    }
+    rounded = {name: round(float(value), 4) if riders.desired else None for name, value in figures.items()}
+    return rounded | {"regular_share": round(regular / infrequent, 4) if infrequent else None}
 
 
 def _baseline_notes(baseline: dict[str, Any]) -> list[Note]:
@@ -104,12 +124,12 @@ def line_outcomes(plan: Timetables, finals: Finals) -> pd.DataFrame:
 
     problem = plan.problem
     too_few = f"Fewer than {problem.min_counted_trips} of its trips were counted."
-    rows = [row(line, too_few, False, *[np.nan] * 4) for line in problem.lines if line.name not in problem.evidence]
+    rows = [row(line, too_few, "", False, *[np.nan] * 4) for line in problem.lines if line.name not in problem.evidence]
     for line in plan.baseline.lines:
         was, now = plan.figures(line, line.problem.today), plan.figures(line, finals[line])
         figures = was.mean_wait_minutes, now.mean_wait_minutes, was.crowded_share, now.crowded_share
         outgrown = bool(plan.lines[line.name].candidates.allowance.outgrown)
-        rows.append(row(line.named, _kept_because(plan, line), outgrown, *figures))
+        rows.append(row(line.named, _kept_because(plan, line), plan.lines[line.name].changed, outgrown, *figures))
     return pd.DataFrame(rows, columns=list(LineOutcome.__annotations__)).set_index("line")
 
 
@@ -177,7 +197,7 @@ def _kept_because(plan: Timetables, line: CountedLine) -> str:
     if not line.named.line.is_todays(plan.lines[line.name].timetable):
         return ""
     if line.problem.pinned.all():
-        return "The settings, or transfers in the feed, hold all its trips in place."
+        return "The settings, or timed transfers, hold all its trips in place."
     if line.problem.fixed.all():
         return "Its counts are too thin at every time of day."
     if line.named.day_types[0] not in plan.rebuilt:

@@ -109,7 +109,6 @@ def demand_of(problem: LineProblem, evidence: CountEvidence, counts: np.ndarray)
 
 
 def _scored(line: LineCandidates, timetable: Timetable, riders: Demand) -> Figures:
-    """The riders are one outcome, so no spread is added to them, except to find those who are left behind."""
+    """The riders are one outcome, so no spread is added to them."""
     played = replay(line.problem, timetable, riders)
-    figures = figures_of(replace(played, deviation=0 * played.deviation), timetable.vehicle, line.goal.period_minutes)
-    return replace(figures, left_behind=figures_of(played, timetable.vehicle).left_behind)
+    return figures_of(replace(played, deviation=0 * played.deviation), timetable.vehicle, line.goal.period_minutes)

@@ -113,12 +113,14 @@ def todays_trips(
 def _counted_line(problem: PlanningProblem, named: NamedLine) -> CountedLine:
     """Its `todays_vehicle` is yet to be found, from the loads."""
     line, evidence, rules = named.line, problem.evidence[named.name], problem.rules(named.route_id, named.kind)
+    trips = problem.network.trips
+    held = trips.pinned | (trips.connects & problem.goal.protects_riders)
     own = LineProblem(
         line,
         estimate_demand(line, evidence.sample, evidence.width),
         problem.vehicles,
         rules,
-        pinned=problem.network.trips.pinned[named.trip_ids].to_numpy() | rules.keep[minute_of(line.departure)],
+        pinned=held[named.trip_ids].to_numpy() | rules.keep[minute_of(line.departure)],
         todays_vehicle=np.zeros(len(line), int),
         allowed=np.tile(problem.network.allowed.loc[named.route_id].to_numpy(bool), (len(line), 1)),
         limits=problem.limits.get((named.route_id, named.direction, named.kind), Limits()),

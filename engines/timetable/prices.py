@@ -106,16 +106,28 @@ def first_point(problem: LineProblem, pattern: int) -> int:
 
 
 def headway_breaches(problem: LineProblem, timetable: Timetable) -> int:
-    """Headways that are too short where a pattern starts, or that are off the clock face."""
+    return headways_too_short(problem, timetable) + off_the_clock_face(problem, timetable, same_minutes=True)
+
+
+def headways_too_short(problem: LineProblem, timetable: Timetable) -> int:
+    """Where a pattern starts."""
     line, rules, breaches = problem.line, problem.rules, 0
     if rules.min_headway.any():
         for point in {first_point(problem, pattern) for pattern in line.patterns}:
             passes = np.sort(timetable.departure + line.offsets[timetable.source, point])
             breaches += int((np.diff(passes) < rules.min_headway[minute_of(passes[1:])]).sum())
+    return breaches
+
+
+def off_the_clock_face(problem: LineProblem, timetable: Timetable, *, same_minutes: bool) -> int:
+    """Headways that do not repeat each hour, where they must. With `same_minutes`, each has fixed minutes all day."""
+    line, rules, breaches = problem.line, problem.rules, 0
     for pattern in line.patterns if rules.clock_face.any() else ():
         departure = np.sort(timetable.departure[line.pattern[timetable.source] == pattern])
         held = anchors(problem, pattern)
         bound, headway = rules.clock_face[minute_of(departure)] & ~np.isin(departure, held), np.diff(departure)
-        on_face = np.isin(headway, CLOCK_FACE) & ((departure[1:] - held[0] // 60 * 60) % headway.clip(min=1) == 0)
+        on_face = np.isin(headway, CLOCK_FACE)
+        if same_minutes:
+            on_face &= (departure[1:] - held[0] // 60 * 60) % headway.clip(min=1) == 0
         breaches += int((bound[:-1] & bound[1:] & (headway <= LONG_BREAK) & ~on_face).sum())
     return breaches

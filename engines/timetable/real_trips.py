@@ -35,21 +35,25 @@ def real_trips(
 
     Patterns take turns in today's proportions at that time of day, or in those of `weight` (one for each trip).
     """
-    line = problem.line
     held = held_trips(problem, profile)
-    if not len(clock):
-        return mended_timetable(problem, problem.today.only(held))
-    pattern = _patterns_in_turn(problem, profile, clock, np.where(held, 0, 1.0 if weight is None else weight))
-    source, departure = np.zeros(len(clock), int), np.zeros(len(clock), "int64")
+    drawn = trips_at(problem, profile, clock, vehicle, np.where(held, 0, 1.0 if weight is None else weight))
+    is_held = held[drawn.source] & (drawn.departure == problem.line.departure[drawn.source])
+    drawn = drawn.only(may_leave(problem, drawn.source, drawn.departure) & ~is_held)
+    return mended_timetable(problem, drawn.plus(problem.today.only(held)))
+
+
+def trips_at(
+    problem: LineProblem, profile: LoadProfile, clock: np.ndarray, vehicle: np.ndarray, weight: np.ndarray
+) -> Timetable:
+    """Copies of today's trips at these times on the line's clock. Patterns take turns in proportion to `weight`."""
+    line, source, departure = problem.line, np.zeros(len(clock), int), np.zeros(len(clock), "int64")
+    pattern = _patterns_in_turn(problem, profile, clock, weight) if len(clock) else source
     for name in np.unique(pattern):
         own = pattern == name
         model = line.nearest(name, clock[own] - np.median((profile.clock - line.departure)[line.pattern == name]))
         departure[own] = np.round((clock[own] - profile.clock[model] + line.departure[model]) / 60) * 60
         source[own] = line.nearest(name, departure[own])
-    drawn = Timetable(source, departure, vehicle)
-    is_held = held[source] & (departure == line.departure[source])
-    drawn = drawn.only(may_leave(problem, source, departure) & ~is_held & (departure >= 0))
-    return mended_timetable(problem, drawn.plus(problem.today.only(held)))
+    return Timetable(source, departure, vehicle).only(departure >= 0)
 
 
 def respaced(problem: LineProblem, profile: LoadProfile, frequency: np.ndarray) -> Timetable:

@@ -1,4 +1,4 @@
-"""What transfers.txt says about particular trips."""
+"""What transfers.txt says about particular trips, and about timed transfers."""
 
 from collections.abc import Collection
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from gtfs_io.feed.files import Feed, enumerated
 
-STAY_ON_BOARD, GET_OFF = 4, 5
+TIMED, STAY_ON_BOARD, GET_OFF = 1, 4, 5
 SAME_VEHICLE = [STAY_ON_BOARD, GET_OFF]
 
 
@@ -25,3 +25,11 @@ def linked_trips(feed: Feed, types: Collection[int] = tuple(SAME_VEHICLE)) -> pd
         .drop(columns="transfer_type")
         .drop_duplicates()
     )
+
+
+def timed_transfers(feed: Feed) -> pd.DataFrame:
+    """The timed transfers that do not name both trips: `from_stop_id`, `to_stop_id`, and either route or "" for all."""
+    ends = [f"{end}_{name}_id" for name in ("stop", "route") for end in ("from", "to")]
+    transfers = feed.table("transfers.txt", (*ends, "from_trip_id", "to_trip_id", "transfer_type"))
+    general = (transfers.from_trip_id == "") | (transfers.to_trip_id == "")
+    return transfers.loc[general & (enumerated(transfers.transfer_type) == TIMED), ends].drop_duplicates()

@@ -12,7 +12,7 @@ VERSION = ["source_trip_id", "status", "departure", "block_id"]
 
 
 def name_blocks(feed: Feed, schedule: Schedule, planned: pd.DataFrame) -> pd.Series:
-    """An id for each `block` number: today's id where the block runs just today's trips, else one that is free."""
+    """An id for each `block` number: that of one of today's blocks if it runs most of its trips, else a free one."""
     days = planned.day_type.unique()
     today = pd.concat([schedule.on(day).assign(day_type=day) for day in days]).query("block_id != ''")
     listed = feed.table("trips.txt", ("trip_id", "block_id"))
@@ -20,18 +20,21 @@ def name_blocks(feed: Feed, schedule: Schedule, planned: pd.DataFrame) -> pd.Ser
     old_id = planned.merge(
         today[["day_type", "trip_id", "block_id"]].rename(columns={"trip_id": "source_trip_id"}), how="left"
     ).assign(block_id=lambda t: t.block_id.mask((t.status == "new") | t.block_id.isin(unplanned)).fillna(""))
-    size_today = today.groupby(["day_type", "block_id"]).size().rename("size_today")
-    old_id = old_id.join(size_today, on=["day_type", "block_id"])
-    whole = old_id.groupby(["day_type", "block"]).block.transform("size") == old_id.size_today
-    by_block = old_id.assign(whole=whole).groupby("block")
-    same = by_block.whole.all() & by_block.block_id.nunique().eq(1)
-
-    ids = by_block.block_id.first().where(same)
+    size_today = today.groupby(["day_type", "block_id"]).size().rename("size_today").reset_index()
+    runs_on = planned[["block", "day_type"]].drop_duplicates()
+    claims = old_id[old_id.block_id != ""].groupby(["block", "block_id"]).size().rename("shared").reset_index()
+    due = claims.merge(runs_on).merge(size_today).groupby(["block", "block_id"]).size_today.sum()
+    claims = claims.join(due, on=["block", "block_id"]).query("2 * shared > size_today")
+    days_of, ids, in_use = runs_on.groupby("block").day_type.agg(set), {}, dict[str, set[str]]()
+    # An id may serve several blocks, but only on different days.
+    for block, name in claims.sort_values("shared", ascending=False, kind="stable")[["block", "block_id"]].to_numpy():
+        if block not in ids and in_use.setdefault(name, set()).isdisjoint(days_of[block]):
+            ids[block], in_use[name] = name, in_use[name] | days_of[block]
     order = planned.assign(day=pd.Index(days).get_indexer(planned.day_type)).sort_values(["day", "departure", "block"])
-    fresh = [block for block in order.block.unique() if not same[block]]
+    fresh = [block for block in order.block.unique() if block not in ids]
     taken = set(listed.block_id)
     free = (name for n in range(1, len(fresh) + len(taken) + 1) if (name := f"B{n:04}") not in taken)
-    return ids.astype("str").fillna(pd.Series(dict(zip(fresh, free, strict=False)), dtype="str"))
+    return pd.Series(ids | dict(zip(fresh, free, strict=False)), dtype="str")
 
 
 def name_trips(feed: Feed, schedule: Schedule, planned: pd.DataFrame, services: Services, since: str) -> pd.DataFrame:

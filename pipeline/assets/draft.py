@@ -29,6 +29,7 @@ from pipeline.report import Content, LineContent, report_files
 from pipeline.settings import Settings
 from pipeline.tables.garage_files import capacity_file, tods_file
 from pipeline.tables.published import csv_tables, published_moves, published_trips
+from pipeline.tables.timed_transfers import transfer_table
 
 SUMMARY_FORMAT = 1
 # The findings that a reader of the summary must see, since its figures depend on them.
@@ -83,6 +84,7 @@ def write_draft(
     trips, moves = published_trips(schedule, blocks, new_feed), published_moves(blocks, new_feed, blocks.result.moves)
     driven = published_moves(blocks, new_feed, as_driven_between_terminals(blocks.problem, blocks.result.moves))
     tables = csv_tables(network.terminals, blocks, trips, driven)
+    tables["timed_transfers.csv"] = transfer_table(network.transfers, network.trips_by_day(), blocks.trips)
     if len(ledger):
         tables["counts.csv"] = ledger.drop(columns="count_id")
     files = {
@@ -111,6 +113,7 @@ def write_draft(
         lines=_line_contents(demand, timetables),
         coverage=match_rates(ledger).set_index("route") if len(ledger) else None,
         findings=findings,
+        transfers=tables["timed_transfers.csv"],
         assumptions=_assumptions(own, blocks.problem, findings),
         steps=blocks.result.steps,
         stages=blocks.result.stages,
@@ -152,6 +155,7 @@ def _line_contents(demand: LineDemand, timetables: PlanAccount) -> list[LineCont
             stop_ids.get(line.Index, ()),
             profiles.get(line.Index),
             weighed.get(line.Index),
+            line.changed,
         )
         for line in timetables.lines.itertuples()
     ]

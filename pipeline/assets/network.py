@@ -15,7 +15,7 @@ from gtfs_io.feed.files import Feed
 from gtfs_io.feed.points import calls_for_riders
 from gtfs_io.feed.schedule import NOTHING_TO_PLAN, Schedule
 from gtfs_io.feed.terminals import TerminalStop, cluster_terminals, estimate_deadheads, terminals_by_name, todays_links
-from gtfs_io.feed.transfers import linked_trips, trips_in_transfers
+from gtfs_io.feed.transfers import linked_trips, timed_transfers, trips_in_transfers
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.writing.validate import validator_errors
 from pipeline.assets.step import AssetStep, Metadata
@@ -23,6 +23,7 @@ from pipeline.progress import log
 from pipeline.settings import Settings
 from pipeline.settings.blocking import BlockingSettings, Depot
 from pipeline.settings.section import SETTING_WRONG
+from pipeline.settings.timetable import NamedTransfer
 from pipeline.tables.agency_rules import (
     allowed_vehicles,
     check_names,
@@ -34,6 +35,7 @@ from pipeline.tables.agency_rules import (
 )
 from pipeline.tables.held_buses import hold_buses, links_across
 from pipeline.tables.links import ENDS, hard_links
+from pipeline.tables.timed_transfers import Transfers, timed_transfers_of
 
 DEADHEADS_ESTIMATED = Code(
     "deadheads_estimated", "info", "Terminals and deadhead times are estimated from the stops' positions.",
@@ -58,12 +60,14 @@ class NetworkSettings:
     blocking: BlockingSettings
     vehicles: tuple[str, ...]
     pinned_trips: tuple[str, ...]
+    transfers: tuple[NamedTransfer, ...]
     since: str
 
     @classmethod
     def of(cls, settings: Settings) -> "NetworkSettings":
         rules = BlockingSettings(**{key: value for key, value in settings.blocking if key not in _FOR_THE_SEARCH})
-        return cls(rules, tuple(each.name for each in settings.fleet), settings.timetable.pinned_trips, settings.since)
+        names, timetable = tuple(each.name for each in settings.fleet), settings.timetable
+        return cls(rules, names, timetable.pinned_trips, timetable.transfers, settings.since)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,7 @@ class NetworkSurvey(Network):
     """
 
     terminals: Annotated[pd.DataFrame, TerminalStop]
+    transfers: Transfers
     feed_errors: dict[str, int]
     findings: tuple[Finding, ...]
 
@@ -106,13 +111,16 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
 
     pinned = held.pinned | today.feed_trip_id.isin(trips_in_transfers(feed)) | trips.index.isin(links[ENDS].stack())
     pinned |= trips.index.isin(own.pinned_trips) | today.feed_trip_id.isin(own.pinned_trips)
+    timed = timed_transfers_of(schedule, day_types.index, terminals, timed_transfers(feed), own.transfers)
+    pinned, connects = pinned | trips.index.isin(timed.stated), trips.index.isin(timed.found)
     share, least = (ruled(blocking, key, trips, terminal_of, "to").astype(float) for key in _LAYOVER_KEYS)
     asked, linked = asked_layover(trips.running, share, least * 60), links.set_index("from_trip_id").spare
     trips = trips.assign(
         layover=layovers(trips, asked, driven, linked, table).clip(lower=held.busy),
         usual_layover=layovers(trips, asked * np.nan, driven, linked, table).clip(lower=held.busy),
         pinned=pinned,
-        shift=ruled(blocking, "shift_minutes", trips, terminal_of, "from").astype("int64") * 60 * ~pinned,
+        connects=connects,
+        shift=ruled(blocking, "shift_minutes", trips, terminal_of, "from").astype("int64") * 60 * ~(pinned | connects),
         operator=operator,
         interline_group=interline_groups(blocking, trips, links),
         longest_wait=ruled(blocking, "longest_wait_minutes", trips, terminal_of, "from").astype(float) * 60,
@@ -120,7 +128,7 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
 
     hours = blocking.max_block_hours
     longest = float(round(hours * 3600)) if hours else usual_longest_blocks(day_types.index, trips, driven)
-    findings += [*_block_faults(driven, schedule), *unkept, *held.findings, *apart]
+    findings += [*_block_faults(driven, schedule), *unkept, *held.findings, *apart, *timed.findings]
     if errors := validator_errors(feed.zipped(), day_types.first_date.iloc[0]):
         listed = ", ".join(f"{code} ({count:,})" for code, count in errors.items())
         findings.append(FEED_HAS_ERRORS.found(f"The input feed has validator errors of its own: {listed}."))
@@ -137,6 +145,7 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
         garage=garage_rules(blocking),
         standing_spaces=standing_spaces(blocking, terminal_of),
         terminals=terminals,
+        transfers=timed.transfers,
         feed_errors=errors,
         findings=tuple(findings),
     )

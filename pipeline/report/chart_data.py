@@ -131,6 +131,7 @@ def _study(tables: Tables, line: LineContent, todays_ids: pd.Index, hops: set[tu
         "line": tables.lines.index.get_loc((line.route_id, line.direction)),
         "days": days.tolist(),
         "keptBecause": line.kept_because,
+        "changed": line.changed,
     }
     if (profile := line.profile) is not None:
         used = np.nan_to_num(profile.riders).any(axis=0)  # which leaves out the points at which trips end

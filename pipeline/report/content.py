@@ -19,6 +19,7 @@ class LineContent:
 
     direction: as in `Schedule.trips.direction`.
     kept_because: why today's trips stay, as a sentence; "" if the line was rebuilt.
+    changed: what became of its route and why, as a sentence, if the method can say.
     trip_ids: today's trips, in the order of `profile.clock`.
     stop_ids: for each point of `profile`, in order along the line, the stop that it leaves.
     options: the timetables that were weighed, today's among them: `name`, `today` and `chosen` (flags), `trips`,
@@ -33,6 +34,7 @@ class LineContent:
     stop_ids: Sequence[str] = ()
     profile: LoadProfile | None = None
     options: pd.DataFrame | None = None
+    changed: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,7 @@ class Content:
     places: by terminal or depot: `name`, `lat`, `lon`. A terminal is a `stop_id`.
     coverage: by route, as the feed or else the counts name it: trips `counted`, `matched` and `used`, and `reasons`.
     assumptions: one sentence for each estimate or default that the figures rest on.
+    transfers: `timed_transfers.csv`.
     steps, stages: those of the `BlockingResult`, if the deficit method was used.
     """
 
@@ -69,3 +72,4 @@ class Content:
     assumptions: Sequence[str] = ()
     steps: pd.DataFrame | None = None
     stages: pd.DataFrame | None = None
+    transfers: pd.DataFrame | None = None

@@ -52,6 +52,8 @@ def render_page(tables: Tables) -> str:
         gains=gains.to_dict("records"),
         losses=losses.to_dict("records"),
         fullest=summary.fullest_trips(tables).to_dict("records"),
+        route_changes=summary.route_changes(tables),
+        transfers=summary.timed_transfers(tables).to_dict("records"),
         well_above=summary.WELL_ABOVE,
         days=tables.days.to_dict("records"),
         assumptions=content.assumptions,

@@ -31,7 +31,10 @@ MEASURES: dict[str, tuple[str, Unit, str]] = {
     "longest_block_hours": ("Longest block, hours", "tenths", "From its first departure to its last arrival"),
     "late_departures": ("Late departures", "share", "Expected over 5 minutes late because the bus is not back"),
     "mean_wait_minutes": ("Mean wait", "minutes", "Of a rider who comes to the stop at random"),
-    "crowded_share": ("Crowding", "share", "Share of riders who are beyond the desired load"),
+    "felt_wait_minutes": ("Wait as felt", "minutes", "Of riders who time their arrival when buses are infrequent"),
+    "regular_share": ("Regular departures", "share", "Of infrequent ones: they repeat each hour or keep their headway"),
+    "crowded_share": ("Crowding", "share", "Share of riders beyond the desired load, as loads vary by day"),
+    "average_day_crowded_share": ("Crowding, average day", "share", "The same, if every trip had its mean load"),
     "left_behind_share": ("Left behind", "share", "Share of riders expected beyond a bus's capacity"),
     "load_discrepancy": ("Load discrepancy", "share", "How far loads are from the desired load, over or under"),
     "headway_deviation": ("Headway deviation", "share", "Extra waiting that uneven gaps cause"),
@@ -81,10 +84,10 @@ class Figure:
 
     @property
     def verdict(self) -> str:
-        """Less is better, except for the `NEUTRAL` measures and the buses of one type."""
+        """Less is better, except of regular departures. `NEUTRAL` measures and the buses of one type are neither."""
         if not self.difference or self.key not in MEASURES or self.key in NEUTRAL:
             return "same"
-        return "better" if self.difference < 0 else "worse"
+        return "better" if (self.difference < 0) != (self.key == "regular_share") else "worse"
 
 
 def figures(tables: Tables) -> dict[str, Figure]:
@@ -224,3 +227,26 @@ def _compared(figure: Figure, less: str, more: str) -> str:
     if abs(share) < LEAST_SHARE:
         return "about the same as" if share else "the same as"
     return f"{abs(share):.1%} {less if share < 0 else more} than"
+
+
+def route_changes(tables: Tables) -> list[dict[str, object]]:
+    """The reference day's routes that change, each with its first `line` and the sentence on what `changed`."""
+    lines = (line for line in tables.content.lines if line.changed and tables.reference_day in line.day_types)
+    found: dict[str, dict[int, str]] = {}
+    for line in lines:
+        key = line.route_id, line.direction
+        found.setdefault(line.changed, {})[tables.lines.index.get_loc(key)] = tables.lines.route[key]
+    rows = ((min(own), ", ".join(dict.fromkeys(own.values())), words) for words, own in found.items())
+    return [{"line": line, "routes": routes, "changed": words} for line, routes, words in sorted(rows)]
+
+
+def timed_transfers(tables: Tables) -> pd.DataFrame:
+    """The reference day's, with names for their `stop` and for the lines `left` and `boarded`."""
+    transfers = tables.content.transfers
+    if transfers is None:
+        return pd.DataFrame()
+    names = tables.lines.route + " to " + tables.lines.towards
+    transfers = transfers[transfers.day_type == tables.reference_day]
+    for end, name in (("from", "left"), ("to", "boarded")):
+        transfers = transfers.join(names.rename(name), on=[f"{end}_route", f"{end}_direction"])
+    return transfers.assign(stop=transfers.stop_id.map(tables.stop_names))

@@ -20,6 +20,16 @@ class TimetableRule(TimedRule):
     keep: bool | None = None
 
 
+class NamedTransfer(Section):
+    """A timed transfer to keep or, with `keep` false, to release. Without a `stop`, at every terminal."""
+
+    from_route: Id
+    to_route: Id
+    stop: Id | None = None
+    max_wait_minutes: float = Field(10, ge=0, le=120)
+    keep: bool = True
+
+
 class TimetableSettings(Section):
     method: Literal["cycle", "exact", "even_headway", "even_load", "combined"] = "cycle"
     max_headway_minutes: float = Field(30, ge=1)
@@ -33,3 +43,4 @@ class TimetableSettings(Section):
     pinned_trips: tuple[Id, ...] = ()
     rules: tuple[TimetableRule, ...] = ()
     regular_above_minutes: float = Field(15, ge=1)
+    transfers: tuple[NamedTransfer, ...] = ()

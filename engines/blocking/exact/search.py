@@ -18,6 +18,7 @@ from engines.blocking.exact.schedule import SHIFT_PRICE, VehicleSchedule, cheape
 from engines.model.tasks import Tasks
 
 CLOSED = 1e-4  # the gap at which the search stops
+NEARLY_CLOSED = 2e-3  # the same where links have penalties, which are themselves known to no better than that
 SMALL = 200  # tasks; a day this small is solved to the last cent
 EXACT = 1e-8
 TINY = 600  # columns; branch and bound alone is quickest
@@ -99,7 +100,7 @@ def _improve(
     Results are merged in a fixed order, so the threads' timing never changes the answer.
     """
     program = root.program
-    tolerance = EXACT if len(program.day) <= SMALL else CLOSED
+    tolerance = EXACT if len(program.day) <= SMALL else NEARLY_CLOSED if program.day.priced_links else CLOSED
     bound, proved, idle, seconds = UNPROVED, -np.inf, 0, 0.0
     with ThreadPoolExecutor(2) as threads:
         for effort in range(rounds):

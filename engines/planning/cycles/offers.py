@@ -13,7 +13,7 @@ from engines.planning.candidates import Candidate, LineCandidates
 from engines.planning.cycles.prices import CyclePrices
 from engines.planning.cycles.route import RoutePlan
 from engines.planning.forecast import Overfit
-from engines.timetable.prices import BREACH, Prices
+from engines.timetable.prices import BREACH, Prices, headways_too_short, off_the_clock_face
 from engines.timetable.replay import Figures, figures_of
 
 FULLNESS_FACTORS = (0, 0.25, 0.5, 0.7, 1, 1.4, 2, 4, 30)  # times the prices of fullness, at which sizes are offered
@@ -23,7 +23,7 @@ FULLNESS_FACTORS = (0, 0.25, 0.5, 0.7, 1, 1.4, 2, 4, 30)  # times the prices of 
 class Offer:
     """`types` is by trip of `plan`, and `out` counts its buses by [type, moment]. `candidates` and `figures` are by line.
 
-    `cost` is money, without the buses' days. `infrequent` departures are counted, and the `regular` of them.
+    `cost` is money, without the buses' days. Of its `infrequent` departures, some are `regular`.
     """
 
     plan: RoutePlan
@@ -65,12 +65,16 @@ class Offer:
 def offers_of(plan: RoutePlan, prices: CyclePrices) -> list[Offer]:
     """The plan on each likely choice of vehicles that keeps every line within its limits; none if it cannot."""
     route = plan.route
+    if plan is not route.today and all(
+        line.problem.line.is_todays(own) for line, own in zip(route.lines, plan.timetables, strict=True)
+    ):
+        return []
     if plan is route.today:
         candidates = tuple(line.today for line in route.lines)
     else:
         pairs = zip(route.lines, plan.timetables, strict=True)
         candidates = tuple(_candidate(line, timetable) for line, timetable in pairs)
-    if not all(map(_keeps_waits, route.lines, candidates)):
+    if not all(map(_keeps_headways, route.lines, candidates)):
         return []
     blocks = _PricedSpells(plan, candidates)
     offers = [blocks.offer(types) for types in blocks.sizings(prices)]
@@ -84,8 +88,13 @@ def _candidate(line: LineCandidates, timetable: Timetable) -> Candidate:
     return Candidate.of("by cycle", line.problem, timetable, line.goal)
 
 
-def _keeps_waits(line: LineCandidates, candidate: Candidate) -> bool:
-    return candidate.breaches <= line.today.breaches and candidate.figures.mean_wait_minutes <= line.allowance.most_wait
+def _keeps_headways(line: LineCandidates, candidate: Candidate) -> bool:
+    problem, timetable = line.problem, candidate.timetable
+    return problem.line.is_todays(timetable) or (
+        candidate.figures.mean_wait_minutes <= line.allowance.most_wait
+        and headways_too_short(problem, timetable) <= headways_too_short(problem, problem.today)
+        and not off_the_clock_face(problem, timetable, same_minutes=False)
+    )
 
 
 def _keeps_crowding(line: LineCandidates, figures: Figures) -> bool:

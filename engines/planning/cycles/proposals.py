@@ -1,16 +1,18 @@
 """The plans that one route has drawn so far, and how it draws more."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from engines.demand.sample import CountEvidence
+from engines.demand.sample import CountEvidence, Demand
 from engines.planning.candidates import Candidate
-from engines.planning.cycles.bus_counts import Periods, best_changes, periods_of
+from engines.planning.cycles.bus_counts import best_options
 from engines.planning.cycles.offers import Offer, offers_of
+from engines.planning.cycles.periods import PeriodOptions, PeriodOutcomes, Periods
 from engines.planning.cycles.prices import CyclePrices
-from engines.planning.cycles.redrawing import mended, respaced, with_buses_changed
+from engines.planning.cycles.redrawing import bus_options, with_buses_changed
+from engines.planning.cycles.regular import on_regular_headways, regular_options
 from engines.planning.cycles.route import Route, RoutePlan
 from engines.planning.forecast import FOLDS, Overfit, demand_of, left_out
 from engines.timetable.replay import Figures
@@ -19,46 +21,53 @@ CLOSE_SECOND = 0.02  # of the route's price: another vehicle type that comes thi
 MANY_ROUTES = 20  # with more, one fold of each measures the overfit well enough
 
 
+Drawing = Callable[[Periods, np.ndarray, CyclePrices, int], Iterator[RoutePlan]]
+
+
 @dataclass(frozen=True, eq=False)
 class Proposals:
-    """The first of `offers` has today's trips. `tried` has each plan that was drawn from, and its changes."""
+    """The first of `offers` has today's trips. `tried` has each choice of options that has been drawn."""
 
     route: Route
     offers: tuple[Offer, ...]
-    tried: frozenset[tuple[RoutePlan, bytes]] = frozenset()
-    periods: dict[RoutePlan, Periods] = field(default_factory=dict)
+    tried: frozenset[tuple[PeriodOutcomes, bytes]] = frozenset()
+    _outcomes: dict[tuple[RoutePlan, object], PeriodOutcomes] = field(default_factory=dict)
 
     @classmethod
     def of(cls, route: Route, prices: CyclePrices) -> "Proposals":
         return cls(route, tuple(offers_of(route.today, prices)))
 
     def with_plans_from(self, base: RoutePlan, prices: CyclePrices) -> "Proposals":
-        """With the plans that are best at these prices, starting from `base`."""
-        if not base.free.any():
-            return self
-        periods = self.periods_of(base)
-        changes, price = best_changes(base, periods, prices)
+        """With the plans that are best at these prices: on regular headways, and with other buses than `base` has."""
+        proposals = self
+        if base.free.any() and not any(line.problem.rules.clock_face.all() for line in self.route.lines):
+            proposals = proposals._drawing(self.outcomes(base, bus_options), with_buses_changed, prices)
+        if any((held & ~anchored).any() for held, anchored in zip(self.route.held, self.route.anchored, strict=True)):
+            proposals = proposals._drawing(
+                self.outcomes(self.route.today, regular_options), on_regular_headways, prices
+            )
+        return proposals
+
+    def _drawing(self, outcomes: PeriodOutcomes, draw: Drawing, prices: CyclePrices) -> "Proposals":
+        choices, price = best_options(outcomes, prices)
         drawn, tried = list[RoutePlan](), set(self.tried)
         for vehicle in np.argsort(price, kind="stable")[:2].tolist():
-            key = base, changes[vehicle].tobytes()
+            key = outcomes, choices[vehicle].tobytes()
             if key not in tried and price[vehicle] <= price.min() * (1 + CLOSE_SECOND):
                 tried.add(key)
-                drawn += _drawn(base, periods.edges, changes[vehicle], prices, vehicle)
-        offers = (offer for plan in drawn for offer in offers_of(mended(plan), prices))
+                drawn += draw(outcomes.periods, choices[vehicle], prices, vehicle)
+        offers = (offer for plan in drawn for offer in offers_of(plan, prices))
         return replace(self, offers=(*self.offers, *offers), tried=frozenset(tried))
 
     def with_sizes_at(self, prices: CyclePrices) -> "Proposals":
         """With today's trips also on the vehicles that suit these prices."""
         return replace(self, offers=(*self.offers, *offers_of(self.route.today, prices)))
 
-    def periods_of(self, plan: RoutePlan) -> Periods:
-        if plan not in self.periods:
-            self.periods[plan] = periods_of(plan, self.period)
-        return self.periods[plan]
-
-    @property
-    def period(self) -> int:
-        return 60 * self.route.lines[0].goal.period_minutes
+    def outcomes(self, plan: RoutePlan, options: Callable[[Periods], PeriodOptions]) -> PeriodOutcomes:
+        if (plan, options) not in self._outcomes:
+            periods = Periods.of(plan, 60 * self.route.lines[0].goal.period_minutes)
+            self._outcomes[plan, options] = PeriodOutcomes.of(periods, options(periods))
+        return self._outcomes[plan, options]
 
     def candidates(self) -> list[tuple[Candidate, ...]]:
         """By line, the timetables that were offered beside today's."""
@@ -66,38 +75,27 @@ class Proposals:
         return [tuple(own[n] for own in plans.values()) for n in range(len(self.route.lines))]
 
 
-def _drawn(
-    base: RoutePlan, edges: np.ndarray, changes: np.ndarray, prices: CyclePrices, vehicle: int
-) -> Iterator[RoutePlan]:
-    """A plan for each bus that is added or taken out, and the last of them spread again on its own best blocks."""
-    plan = base
-    for plan in with_buses_changed(base, edges, changes, prices, vehicle):
-        yield plan
-    again = respaced(plan, plan.schedule.successor, prices, vehicle)
-    if (again.tasks.departure != plan.tasks.departure).any():
-        yield again
-
-
 def measured_overfit(routes: Sequence[Proposals], evidence: Sequence[CountEvidence], prices: CyclePrices) -> Overfit:
     """Each route's buses are chosen from all its counts and from some, and both carry the other counts' riders."""
     pairs = [(Figures(), Figures())]
     planned = [each for each in routes if each.route.lines]
     for number, proposals in enumerate(planned):
-        route, today = proposals.route, proposals.route.today
+        route, whole = proposals.route, proposals.outcomes(proposals.route.today, bus_options)
         for fold in range(1 if len(planned) > MANY_ROUTES else FOLDS):
-            lines = [
-                (line.problem, evidence[n], left_out(evidence[n], number + fold))
-                for line, n in zip(route.lines, route.numbers, strict=True)
-            ]
             blind, riders = (
-                periods_of(
-                    today,
-                    proposals.period,
-                    [None if out is None else demand_of(problem, own, out == side) for problem, own, out in lines],
-                )
+                PeriodOutcomes.of(whole.periods, whole.options, _riders(route, evidence, number + fold, side))
                 for side in (False, True)
             )
-            choices = (best_changes(today, each, prices) for each in (proposals.periods_of(today), blind))
-            seen, unseen = (riders.figures(changes[best := int(price.argmin())], best) for changes, price in choices)
+            choices = (best_options(each, prices) for each in (whole, blind))
+            seen, unseen = (riders.figures(choice[best := int(price.argmin())], best) for choice, price in choices)
             pairs += zip(seen, unseen, strict=True)
     return Overfit.pooled(pairs)
+
+
+def _riders(route: Route, evidence: Sequence[CountEvidence], fold: int, in_fold: bool) -> list[Demand | None]:
+    """By line, the riders that the counts in a fold show, or the others; None if it has too few counts to part."""
+    parts = (
+        (line.problem, evidence[n], left_out(evidence[n], fold))
+        for line, n in zip(route.lines, route.numbers, strict=True)
+    )
+    return [None if out is None else demand_of(problem, own, out == in_fold) for problem, own, out in parts]

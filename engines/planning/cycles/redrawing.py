@@ -2,11 +2,13 @@
 
 import operator
 from collections.abc import Iterator
-from itertools import groupby
 
 import numpy as np
 
+from engines.model.headways import LONG_BREAK
 from engines.model.line import Timetable
+from engines.model.times import minute_of
+from engines.planning.cycles.periods import PeriodOptions, Periods, stretches_of
 from engines.planning.cycles.prices import CyclePrices
 from engines.planning.cycles.route import RoutePlan, gaps_beside
 from engines.planning.cycles.spacing import moved, spaced
@@ -14,25 +16,56 @@ from engines.timetable.coverage import may_leave
 from engines.timetable.real_trips import mended_timetable
 from engines.timetable.replay import replay
 
+CHANGES = np.arange(-5, 7)  # buses more than now
+FREE_SHARE = 0.6  # of a period's trips: with fewer that may move, the others cannot be spread
+SCALE_RANGE = (0.6, 1.6)  # a greater change of frequency is made in two rounds
+LEAST_HEADWAY = 90  # seconds, on average: departures are whole minutes
 REACH, LAST_REACH = 15, 3  # minutes that a trip may move at once; and once its running times are settled
 NEARLY = 0.8  # a run that covers this share of what the best one does is as good
 LOOSE_ENDS = 900  # seconds by which a run may start before the time that it is wanted for, or after it
 
 
-def with_buses_changed(
-    plan: RoutePlan, edges: np.ndarray, changes: np.ndarray, prices: CyclePrices, vehicle: int
-) -> Iterator[RoutePlan]:
-    """The plan after each step toward `changes` buses more in the periods between `edges`, one bus at a time."""
+def bus_options(periods: Periods) -> PeriodOptions:
+    """Each of `CHANGES` in each period, where the headways would still be frequent and within the rules on average."""
+    plan, usage = periods.plan, np.zeros((3, len(periods.share)))
+    for line, timetable, start in zip(plan.route.lines, plan.timetables, plan.starts, strict=False):
+        rules, minute, gaps = (
+            line.problem.rules,
+            minute_of(timetable.departure),
+            gaps_beside(line.problem, timetable)[0],
+        )
+        gaps = np.where(gaps <= LONG_BREAK, gaps, np.nan)
+        longest, shortest = np.fmax.reduce(gaps, axis=1), np.fmin.reduce(gaps, axis=1)
+        usage[:, start : start + len(timetable)] = (
+            longest / rules.max_headway[minute],
+            shortest / max(rules.regular_above - 60, 1),
+            rules.min_headway[minute].clip(min=LEAST_HEADWAY) / ((longest + shortest) / 2).clip(min=1),
+        )
+    usage, scale = (
+        periods.mean(usage, plan.free),
+        (1 + CHANGES / periods.buses.clip(min=1e-9)[:, None]).clip(*SCALE_RANGE),
+    )
+    possible = (scale > SCALE_RANGE[0]) & (scale < SCALE_RANGE[1]) & (periods.mean(plan.free) >= FREE_SHARE)[:, None]
+    possible &= np.where(CHANGES < 0, usage[:2].max(axis=0)[:, None] <= scale, usage[2][:, None] * scale <= 1)
+    return PeriodOptions(np.broadcast_to(CHANGES, scale.shape), scale, possible | (CHANGES == 0))
+
+
+def with_buses_changed(periods: Periods, choice: np.ndarray, prices: CyclePrices, vehicle: int) -> Iterator[RoutePlan]:
+    """The plan after each bus that is added or taken out toward a choice of `bus_options`; and the last of them again,
+    spread on its own best blocks.
+    """
+    plan, changes = periods.plan, CHANGES[choice]
     for level in range(1, np.abs(changes).max() + 1):
-        steps, at = np.sign(changes) * (np.abs(changes) >= level), 0
         runs: dict[int, list[np.ndarray]] = {-1: [], 1: []}
-        for step, periods in groupby(steps):
-            start, at = at, at + len(list(periods))
+        for step, span in stretches_of(np.sign(changes) * (np.abs(changes) >= level)):
             if step:
-                runs[step] += _runs_covering(plan, edges[start], edges[at], adding=step > 0)
+                runs[step] += _runs_covering(plan, periods.edges[span.start], periods.edges[span.stop], adding=step > 0)
         if runs[-1] or runs[1]:
             plan = respaced(*_changed(plan, runs[-1], runs[1]), prices, vehicle)
-            yield plan
+            yield mended(plan)
+    again = respaced(plan, plan.schedule.successor, prices, vehicle)
+    if (again.tasks.departure != plan.tasks.departure).any():
+        yield mended(again)
 
 
 def respaced(plan: RoutePlan, successor: np.ndarray, prices: CyclePrices, vehicle: int) -> RoutePlan:

@@ -103,6 +103,11 @@ class RoutePlan:
         return np.where((successor >= 0) & ~self.links(successor).via_depot, successor, -1)
 
     @cached_property
+    def busy_until(self) -> np.ndarray:
+        """When each trip's bus leaves on its next trip, or arrives if it then pulls in."""
+        return np.where(self.next_in_spell >= 0, self.tasks.departure[self.next_in_spell], self.tasks.arrival)
+
+    @cached_property
     def spells(self) -> VehicleSchedule:
         """The same blocks, cut at each visit to the depot."""
         return replace(self.schedule, successor=self.next_in_spell)

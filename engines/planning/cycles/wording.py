@@ -1,11 +1,11 @@
 """Says in a sentence what became of a route, why, and what it saves."""
 
-from itertools import groupby
 
 import numpy as np
 
 from engines.model.times import clock
 from engines.planning.cycles.offers import Offer
+from engines.planning.cycles.periods import stretches_of
 from engines.timetable.replay import Figures
 
 HOUR = 3600
@@ -46,9 +46,8 @@ def _stretches(offer: Offer, today: Offer) -> list[str]:
         np.bincount(was, minlength=hours),
         np.bincount(now, minlength=hours) - np.bincount(was, minlength=hours),
     )
-    found, at = [], 0
-    for sign, own in groupby(np.sign(added)):
-        span = slice(at, at := at + len(list(own)))
+    found = []
+    for sign, span in stretches_of(np.sign(added)):
         more, before = int(added[span].sum()), max(trips[span].sum(), 1)
         if sign and abs(more) >= max(NOTICEABLE * before, 2):
             words = (

@@ -78,6 +78,7 @@ function oneLine(line, day) {
   return [
     heading,
     keptBecause(study) && html("p", { class: "notice" }, `This line keeps today's trips. ${keptBecause(study)}`),
+    study?.changed && html("p", { class: "lead" }, study.changed),
     pair && html("div", { class: "tiles" }, Object.entries(MEASURES).map(([name, measure]) =>
       html("div", { class: "tile" }, html("span", {}, measure.title), html("strong", {}, measure.show(pair[1][name])),
         html("span", { class: "quiet" }, `today ${measure.show(pair[0][name])}`)))),

@@ -101,7 +101,7 @@ def optimum(problem):
         seconds, money = drive(bus, a["to"], b["from"])
         wait, ways = b["departure"] - ready - seconds, []
         if 0 <= wait <= b["longest_wait"]:
-            late = np.mean([max(each - wait - a["layover"], 0) for each in overruns[a["trip_id"]]])
+            late = np.mean([max(each - wait - a["layover"] - 120, 0) for each in overruns[a["trip_id"]]])
             change = a["route_id"] != b["route_id"] and (a["route_id"], b["route_id"]) not in through
             cost = (
                 money

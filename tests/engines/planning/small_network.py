@@ -37,7 +37,9 @@ def shuttle(riders=(1.0, 1.0), headway=10, hours=4, goal=None, vehicles=FLEET):
         evidence[lines[-1].name] = CountEvidence(Sample(*day), 20)
     trips = pd.concat(tables).rename_axis("trip_id")
     trips = trips.assign(route_id="r", service_id="all", running=RUNNING, km=KM, layover=LAYOVER, pinned=False, shift=0)
-    trips = trips.assign(usual_layover=LAYOVER, frozen=False, operator="", interline_group="", longest_wait=np.nan)
+    trips = trips.assign(
+        usual_layover=LAYOVER, connects=False, frozen=False, operator="", interline_group="", longest_wait=np.nan
+    )
     ordered = trips.sort_values(["block_id", "departure"]).reset_index()
     links = ordered.assign(day_type="weekday", next_trip_id=ordered.groupby("block_id").trip_id.shift(-1), fault="")
     links = links.assign(**{"from": links["to"]}, gap=600, km=0.0).dropna(subset="next_trip_id")

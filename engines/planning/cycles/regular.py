@@ -1,0 +1,133 @@
+"""Draws a route on headways that repeat each hour, each with the whole number of buses that its cycle then needs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from engines.model.headways import LONG_BREAK
+from engines.model.line import Timetable
+from engines.model.regularity import CLOCK_FACE
+from engines.model.times import minute_of
+from engines.planning.candidates import LineCandidates
+from engines.planning.cycles.periods import PeriodOptions, Periods, stretches_of
+from engines.planning.cycles.prices import CyclePrices
+from engines.planning.cycles.redrawing import mended
+from engines.planning.cycles.route import RoutePlan
+from engines.timetable.real_trips import trips_at
+
+HEADWAYS = CLOCK_FACE[CLOCK_FACE <= 3600]
+KEEP = len(HEADWAYS)  # the option that leaves a period as it is
+MOSTLY = 0.6  # of a period's trips
+SCALE_RANGE = (0.45, 2.1)
+RECOVERY_QUANTILE = 0.7  # a cycle allows for this much of its trips' overruns, if that is more than their layovers
+SQUEEZE = 0.1  # of a bus: a cycle that needs so little more than a whole number may yet fit
+EXTRA_LAGS = (0, 180)  # seconds more at the far terminal than the longest trip to it needs
+
+
+def regular_options(periods: Periods) -> PeriodOptions:
+    """Each of `HEADWAYS`, and `KEEP`, in periods in which riders use the timetable or the clock face is asked."""
+    plan, route = periods.plan, periods.plan.route
+    trips, loose = len(plan.source), ~np.concatenate(route.anchored)
+    loose, on_clock, bounds = np.pad(loose, (0, trips - len(loose))), np.zeros(trips), np.zeros((3, trips))
+    for line, start in zip(route.lines, plan.starts, strict=False):
+        rules, minute, clock = line.problem.rules, minute_of(line.problem.line.departure), line.profile.clock
+        order, own = np.argsort(clock), slice(start, start + len(clock))
+        gap = np.diff(clock[order], prepend=np.nan)[np.argsort(order)]
+        on_clock[own], bounds[:, own] = (
+            rules.clock_face[minute],
+            (gap, rules.max_headway[minute], rules.min_headway[minute]),
+        )
+    gap, longest, shortest = periods.mean(bounds, loose & (bounds[0] <= LONG_BREAK))
+    cycle = periods.mean(_needed(plan)) / periods.mean(plan.busy_until - plan.tasks.departure).clip(min=1)
+    scale = (gap[:, None] / HEADWAYS).clip(*SCALE_RANGE)
+    buses = np.ceil(scale * (cycle.clip(max=1) * periods.buses)[:, None] - SQUEEZE).clip(min=1)
+    possible = (
+        (scale > SCALE_RANGE[0]) & (scale < SCALE_RANGE[1]) & (periods.mean(loose & ~plan.free) >= MOSTLY)[:, None]
+    )
+    possible &= (longest[:, None] + 1 >= HEADWAYS) & (shortest[:, None] - 1 <= HEADWAYS)
+    keep = ~possible.any(axis=1) | (periods.mean(on_clock) < MOSTLY)
+    added = buses - periods.buses[:, None]
+    return PeriodOptions(np.c_[added, 0 * gap], np.c_[scale, 1 + 0 * gap], np.c_[possible, keep])
+
+
+def on_regular_headways(
+    periods: Periods, choice: np.ndarray, _prices: CyclePrices, _vehicle: int
+) -> Iterator[RoutePlan]:
+    """Today's plan, with a choice of `regular_options`. The plans differ in when the buses leave the far terminal."""
+    route = periods.plan.route
+    windows = [span for drawn, span in stretches_of(choice != KEEP) if drawn]
+    for extra in (None, *EXTRA_LAGS) if len(route.lines) == 2 else (None,):
+        times, spans = [list[float]() for _ in route.lines], [list[tuple[float, float]]() for _ in route.lines]
+        for span in windows:
+            start, end = periods.edges[span.start], periods.edges[span.stop]
+            grid = _grid(route.lines[0], periods, choice, span)
+            for n, lag in enumerate(_lags(periods.plan, start, end, extra)):
+                # A window that opens the day has to reach back to each line's own first bus.
+                lead = grid[0] - HEADWAYS[choice[span.start]] * np.arange(
+                    lag // HEADWAYS[choice[span.start]] + 1, 0, -1
+                )
+                times[n] += (np.r_[lead, grid] + lag).tolist()
+                spans[n].append((start + (0 if _opens(route.lines[n], start, lag) else lag), end + lag))
+        if windows:
+            own = zip(route.lines, route.anchored, times, spans, strict=True)
+            yield mended(RoutePlan(route, tuple(_line_on(*each) for each in own)))
+
+
+def _needed(plan: RoutePlan) -> np.ndarray:
+    """The seconds from each trip's departure until its bus can safely leave again."""
+    tasks = plan.tasks
+    overrun = np.quantile(tasks.overruns, RECOVERY_QUANTILE, axis=1) if tasks.overruns.size else 0
+    return np.maximum(tasks.ready, tasks.arrival + overrun) - tasks.departure
+
+
+def _opens(line: LineCandidates, start: float, lag: float) -> bool:
+    return bool(np.nanmin(line.profile.clock) >= start - abs(lag))
+
+
+def _grid(line: LineCandidates, periods: Periods, choice: np.ndarray, span: slice) -> np.ndarray:
+    """The first line's times through a window, going on from its last bus before it, or else from its first."""
+    clock = np.sort(line.profile.clock[np.isfinite(line.profile.clock)])
+    start, end = periods.edges[span.start], periods.edges[span.stop]
+    last = max(np.searchsorted(clock, start) - 1, 0)
+    grid = [clock[last + (start - clock[last] > LONG_BREAK and last + 1 < len(clock))] // 60 * 60]
+    while grid[-1] < end + LONG_BREAK:
+        period = np.clip((grid[-1] - periods.edges[0]) // periods.seconds, span.start, span.stop - 1)
+        grid.append(grid[-1] + HEADWAYS[choice[int(period)]])
+    return np.array(grid)
+
+
+def _lags(plan: RoutePlan, start: float, end: float, extra: int | None) -> list[float]:
+    """By line, how long after the first line's bus its own leaves: as today, or so much later than it could."""
+    lines = plan.route.lines
+    first = np.flatnonzero((lines[0].profile.clock >= start) & (lines[0].profile.clock < end))
+    if not len(first):
+        return [0.0] * len(lines)
+    ready = lines[0].profile.clock[first] + _needed(plan)[first]
+    if extra is not None:
+        return [0.0, np.ceil((ready - lines[0].profile.clock[first]).max() / 60) * 60 + extra]
+    clocks = (np.sort(np.nan_to_num(line.profile.clock, nan=-np.inf)) for line in lines[1:])
+    taken = (own[np.searchsorted(own, ready - 300).clip(max=len(own) - 1)] for own in clocks)
+    return [0.0, *(max(np.median(own - lines[0].profile.clock[first]) // 60 * 60, 0) for own in taken)]
+
+
+def _line_on(
+    line: LineCandidates, anchored: np.ndarray, times: list[float], spans: list[tuple[float, float]]
+) -> Timetable:
+    """Today's trips, with those in the `spans` that may go replaced by trips at the `times`."""
+    problem, clock, drawn = line.problem, line.profile.clock, np.unique(times)
+
+    def within(values: np.ndarray) -> np.ndarray:
+        return np.any([(values >= start) & (values < end) for start, end in spans], axis=0)
+
+    kept = anchored | ~within(clock)
+    if kept.all():
+        return problem.today
+    headway = np.diff(drawn, append=2 * drawn[-1] - drawn[-2])
+    stays = np.r_[-np.inf, np.sort(clock[kept & np.isfinite(clock)]), np.inf]
+    at = np.searchsorted(stays, drawn, "right")
+    replaces = np.isin(at, np.searchsorted(stays, clock[~kept], "right"))
+    nearest, policy = np.minimum(drawn - stays[at - 1], stays[at] - drawn), problem.rules.headway_to_draw(drawn)
+    # A bus just beside one that stays is left out, unless the gap would then be too long.
+    wanted = within(drawn) & replaces & (nearest > 0) & ((nearest >= headway / 2) | (nearest + headway > policy))
+    new = trips_at(problem, line.profile, drawn[wanted], np.zeros(wanted.sum(), int), 1.0 * ~kept)
+    return new.plus(problem.today.only(kept))
