@@ -34,6 +34,7 @@ class TodaysTrip(Ends):
     layover: int
     usual_layover: int  # without the agency's rules
     pinned: bool  # the settings, a transfer, a link or a frozen block hold it in place
+    connects: bool  # it makes a timed transfer that was found in today's timetable
     shift: int  # the most that blocking may move it
     frozen: bool
     operator: str
@@ -120,7 +121,7 @@ def usual_longest_blocks(day_types: pd.Index, trips: pd.DataFrame, links: pd.Dat
     piece = (
         ~sound | (links.trip_id != links.next_trip_id.shift()) | (links.day_type != links.day_type.shift())
     ).cumsum()
-    start = links.trip_id.map(trips.departure)[sound].groupby(piece).min()
-    end = links.next_trip_id.map(trips.departure + trips.running)[sound].groupby(piece).max()
+    start = links.trip_id.map(trips.departure).astype(float)[sound].groupby(piece).min()
+    end = links.next_trip_id.map(trips.departure + trips.running).astype(float)[sound].groupby(piece).max()
     longest = (end - start).groupby(links.day_type[sound].groupby(piece).first()).max()
     return longest.reindex(day_types, fill_value=0).astype(float).clip(USUAL_LONGEST_BLOCK, DAY)

@@ -76,7 +76,7 @@ def rewrite_feed(feed: Feed, schedule: Schedule, planned: pd.DataFrame, since: s
         tables["frequencies.txt"] = feed.raw("frequencies.txt")[~expanded]
     written = feed.with_tables(tables)
     earlier = trips.loc[trips.dates.str[0] < since, list(EarlierTrip.__annotations__)].reset_index(drop=True)
-    return NewFeed(feed if written.files == feed.files else _with_version(written), planned, earlier, tuple(findings))
+    return NewFeed(feed if written.files == feed.files else with_version(written), planned, earlier, tuple(findings))
 
 
 def _trip_rows(feed: Feed, replaced: pd.Series, trips: pd.DataFrame) -> pd.DataFrame:
@@ -93,7 +93,7 @@ def _trip_rows(feed: Feed, replaced: pd.Series, trips: pd.DataFrame) -> pd.DataF
     return pd.concat([raw[~old.trip_id.isin(replaced)], new]).sort_index(kind="stable")
 
 
-def _with_version(feed: Feed) -> Feed:
+def with_version(feed: Feed) -> Feed:
     """Trip planners reload a feed when its version changes, so the version follows the content."""
     info = feed.raw("feed_info.txt")
     if info.empty:

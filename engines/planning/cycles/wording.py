@@ -1,11 +1,11 @@
 """Says in a sentence what became of a route, why, and what it saves."""
 
-from itertools import groupby
 
 import numpy as np
 
 from engines.model.times import clock
 from engines.planning.cycles.offers import Offer
+from engines.planning.cycles.periods import stretches_of
 from engines.timetable.replay import Figures
 
 HOUR = 3600
@@ -28,7 +28,7 @@ def what_changed(offer: Offer, today: Offer) -> list[str]:
     if np.count_nonzero(offer.buses) > 1:
         fleet += ", with the larger ones on its fuller blocks"
     saved, (before, after) = (
-        1 - offer.cost / max(today.cost, 1e-9),
+        1 - offer.cost_alone / max(today.cost_alone, 1e-9),
         (sum(each.figures, Figures()) for each in (today, offer)),
     )
     money = f"{'saves' if saved >= 0 else 'adds'} {abs(saved):.1%} {'of' if saved >= 0 else 'to'} its cost"
@@ -46,9 +46,8 @@ def _stretches(offer: Offer, today: Offer) -> list[str]:
         np.bincount(was, minlength=hours),
         np.bincount(now, minlength=hours) - np.bincount(was, minlength=hours),
     )
-    found, at = [], 0
-    for sign, own in groupby(np.sign(added)):
-        span = slice(at, at := at + len(list(own)))
+    found = []
+    for sign, span in stretches_of(np.sign(added)):
         more, before = int(added[span].sum()), max(trips[span].sum(), 1)
         if sign and abs(more) >= max(NOTICEABLE * before, 2):
             words = (
