@@ -110,7 +110,7 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
     operator, apart = operators(blocking, schedule, trips, pd.concat([shared, links[ENDS]]))
 
     pinned = held.pinned | today.feed_trip_id.isin(trips_in_transfers(feed)) | trips.index.isin(links[ENDS].stack())
-    pinned |= trips.index.isin(own.pinned_trips) | today.feed_trip_id.isin(own.pinned_trips)
+    pinned |= trips.index.isin(own.pinned_trips) | today.feed_trip_id.isin(own.pinned_trips) | today.closed
     timed = timed_transfers_of(schedule, day_types.index, terminals, timed_transfers(feed), own.transfers)
     pinned, connects = pinned | trips.index.isin(timed.stated), trips.index.isin(timed.found)
     share, least = (ruled(blocking, key, trips, terminal_of, "to").astype(float) for key in _LAYOVER_KEYS)

@@ -1,6 +1,5 @@
 """Says in a sentence what became of a route, why, and what it saves."""
 
-
 import numpy as np
 
 from engines.model.times import clock
