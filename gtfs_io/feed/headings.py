@@ -36,9 +36,11 @@ def misspellings(files: Mapping[str, bytes]) -> Iterator[Finding]:
         if path.stem not in _READ or path.suffix not in (".txt", ".csv"):
             continue
         proper = f"{path.stem}.txt"
+        text, columns = data[:_SAMPLE_BYTES].decode("utf-8", "ignore"), _READ[path.stem].split()
         if name == proper:
-            yield from _header_faults(name, data[:_SAMPLE_BYTES].decode("utf-8", "ignore"), _READ[path.stem].split())
-        elif proper not in files:
+            yield from _header_faults(name, text, columns)
+        # An export that lies beside the feed may have such a name by chance.
+        elif proper not in files and sum(column in text.lower() for column in columns) > 1:
             yield FEED_MISSPELT.found(
                 f"GTFS calls this file {proper}.", file=name, cure=f"Rename it to {proper}, or move it out of the feed."
             )
