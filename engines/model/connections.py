@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engines.model.garage import HARMLESS, SHORTEST_DEPOT_STAY
+from engines.model.garage import SHORTEST_DEPOT_STAY
 from engines.model.tasks import Stands, Tasks
 
 
@@ -77,10 +77,10 @@ def depot_visit_fits(
 
 
 def expected_lateness(overruns: np.ndarray, recovery: np.ndarray) -> np.ndarray:
-    """Seconds that a trip's overruns (the last axis) pass on to the next, beyond those that are harmless."""
+    """Seconds that a trip's overruns (the last axis) pass on to the next, with so much time to recover in."""
     if not overruns.shape[-1]:
         return np.zeros(np.shape(recovery))
-    return (overruns - (recovery[..., None] + HARMLESS).astype(overruns.dtype)).clip(min=0).mean(axis=-1, dtype=float)
+    return (overruns - recovery[..., None].astype(overruns.dtype)).clip(min=0).mean(axis=-1, dtype=float)
 
 
 def link_between(

@@ -8,7 +8,6 @@ import pandas as pd
 UNPLACED_DEPOT = "(depot)"  # where buses pull out from when no depot is given
 SHORTEST_DEPOT_STAY = 1800  # a driver is paid through a shorter break, so it saves nothing
 LATE = 300  # a departure that is later than this counts as late
-HARMLESS = 120  # of lateness, which a driver makes up or riders hardly notice
 DAY = 24 * 3600
 USUAL_LONGEST_BLOCK = 20 * 3600  # leaves the night for fuelling and cleaning
 LONGEST_PULLS = 4 * 3600  # both together; no garage is further from its routes

@@ -102,6 +102,7 @@ def _overruns(schedule: Schedule, counted: pd.DataFrame) -> pd.DataFrame | None:
     trips, days = schedule.trips.set_index("trip_id"), schedule.day_types.explode("services")
     trips = trips.assign(kind=trips.service_id.map(days.drop_duplicates("services").set_index("services").kind))
     kind = counted.service_date.map(schedule.dates.map(schedule.day_types.kind)).astype(object)
+    trips = trips.assign(running=trips.arrival - trips.departure)
     return likely_overruns(trips, counted.assign(kind=kind.fillna(counted.trip_id.map(trips.kind))))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from engines.blocking.exact.network import DEPOT, MOST_ARCS, Arcs, Events, NetworkBuilder, TimeSpaceNetwork, changes
 from engines.model.connections import depot_detour, depot_stay, link_between
-from engines.model.garage import DAY, HARMLESS
+from engines.model.garage import DAY
 from engines.model.tasks import Tasks
 
 FIRST_CHOICES = 3  # of each task's own arcs, the cheapest that a search starts among
@@ -33,7 +33,7 @@ class _PricedNetworkBuilder(NetworkBuilder):
         self.arcs, self.rates = day.take(task).moved(shift), day.fleet.rates[layer]
         self.start, self.end = self._new_nodes(len(task)), self._new_nodes(len(task))
         worst = np.ceil(self.arcs.overruns.max(axis=1, initial=0)).astype("int64") * bool(day.garage.lateness)
-        self.recovered = np.maximum(self.ready, self.arcs.arrival + worst - HARMLESS)
+        self.recovered = np.maximum(self.ready, self.arcs.arrival + worst)
 
     def network(self, most_arcs: int) -> TimeSpaceNetwork:
         arcs = self.arcs

@@ -11,7 +11,6 @@ from scipy.special import ndtr
 
 from engines.blocking.simplex import UNLIMITED
 from engines.model.connections import deadhead_between, depot_detour, depot_stay
-from engines.model.garage import HARMLESS
 from engines.model.headways import LONG_BREAK
 from engines.model.line import Timetable
 from engines.model.times import minute_of
@@ -77,7 +76,7 @@ def _buses(plan: RoutePlan, successor: np.ndarray, slope: np.ndarray) -> list[Hi
     )
     slope[after] += rates.standing(60)
     slope[before] -= rates.standing(60)
-    room = (spare + (tasks.ready - tasks.arrival)[before])[:, None] + HARMLESS - tasks.overruns[before]
+    room = (spare + (tasks.ready - tasks.arrival)[before])[:, None] - tasks.overruns[before]
     link, outcome = np.nonzero(room < spare[:, None])
     late = float(rates.penalty(60 * tasks.garage.lateness)) / max(tasks.overruns.shape[1], 1)
     return [*hinges, (after[link] + 1, before[link] + 1, np.round(room[link, outcome] / 60), late * UNITS)]

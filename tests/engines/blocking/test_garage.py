@@ -101,7 +101,7 @@ def optimum(problem):
         seconds, money = drive(bus, a["to"], b["from"])
         wait, ways = b["departure"] - ready - seconds, []
         if 0 <= wait <= b["longest_wait"]:
-            late = np.mean([max(each - wait - a["layover"] - 120, 0) for each in overruns[a["trip_id"]]])
+            late = np.mean([max(each - wait - a["layover"], 0) for each in overruns[a["trip_id"]]])
             change = a["route_id"] != b["route_id"] and (a["route_id"], b["route_id"]) not in through
             cost = (
                 money
@@ -229,7 +229,9 @@ def test_lateness_adds_up_along_a_spell_and_not_across_a_visit():
 
 
 def test_overruns_are_learnt_by_time_of_day_and_only_with_enough_counts():
-    trips = pd.DataFrame({"route_id": list("aab"), "departure": [25_000, 60_000, 25_000]}, ["am", "pm", "other"])
+    trips = pd.DataFrame(
+        {"route_id": list("aab"), "departure": [25_000, 60_000, 25_000], "running": 1800}, ["am", "pm", "other"]
+    )
     seen = pd.DataFrame({"route_id": ["a"] * 80 + ["b"] * 4, "departure": [25_000] * 40 + [60_000] * 44})
     line = {"direction": "0", "kind": "weekday"}
     learnt = likely_overruns(
