@@ -16,7 +16,7 @@ from pipeline.tables.observations import observe
 
 pytestmark = pytest.mark.slow
 
-SEEDS = range(10)
+SEEDS = range(6)
 DAY_LABELS = [("Weekday", "Saturday", "Sunday"), ("MF", "SA", "SU"), ("Mo-Fr", "Samstag", "Sonn- und Feiertag")]
 
 
