@@ -23,7 +23,8 @@ def estimate_demand(line: Line, sample: Sample, width: float) -> Demand:
     spike = np.isin(line.departure, sample.departure[is_spike]) & ~line.repeats
     passing = line.passing(line.today())
     spread = _spread(sample.only(~is_spike), width, passing)
-    return Demand(*_curves(line, sample, width, is_spike), spread, _counted(line, sample, passing), spike)
+    scatter = _scatter(sample.only(~is_spike), width)
+    return Demand(*_curves(line, sample, width, is_spike), spread, _counted(line, sample, passing), spike, scatter)
 
 
 def reestimated(demand: Demand, line: Line, sample: Sample, width: float) -> Demand:
@@ -95,6 +96,14 @@ def _spread(sample: Sample, width: float, passing: np.ndarray) -> np.ndarray:
     busiest = np.where(np.isnan(passing), -1, rate[cell]).argmax(axis=1)
     blended = share * local[cell][np.arange(len(passing)), busiest] + (1 - share) * overall
     return np.sqrt(blended.clip(0, 1))
+
+
+def _scatter(sample: Sample, width: float) -> float:
+    """The relative deviation of counted trips' highest loads from what the smoothing expects."""
+    smoother = Smoother(sample)
+    expected = smoother.at_counts(smoother.ratio(sample.load, sample.headway, width)) * sample.headway
+    seen, expected = (np.fmax.reduce(each, axis=1, initial=0) for each in (sample.load, expected))
+    return float(np.sqrt(((seen - expected) ** 2).sum() / max((expected**2).sum(), 1e-9)))
 
 
 def _counted(line: Line, sample: Sample, passing: np.ndarray) -> np.ndarray:

@@ -47,6 +47,8 @@ class Demand:
     spread: how much a load varies from day to day around then, as a share of it, beyond the chance of counting.
     counted: whether there are enough counts around the trip to know its load.
     spike: whether it carries a surge of its own, such as a school's.
+
+    scatter: how much one bus's highest load varies, bunching included, as a share of it. It is for the whole line.
     """
 
     start: int
@@ -55,6 +57,7 @@ class Demand:
     spread: np.ndarray
     counted: np.ndarray
     spike: np.ndarray
+    scatter: float = 0.0
 
     def until(self, times: np.ndarray, points: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Riders and boardings until `times[:, point]`; NaN where the time is."""

@@ -22,13 +22,14 @@ class Overfit:
     """How much better a rebuilt timetable looks on the counts that it was fitted to than on others.
 
     `wait` is a share of the wait; the others are points of the crowded share, the load discrepancy and the share
-    left behind.
+    left behind. `of_sizes`: those hold for smaller buses on today's trips too.
     """
 
     wait: float = 0.0
     crowding: float = 0.0
     misfit: float = 0.0
     left_behind: float = 0.0
+    of_sizes: bool = False
 
     @classmethod
     def pooled(cls, pairs: Sequence[tuple[Figures, Figures]]) -> "Overfit":
@@ -45,7 +46,7 @@ class Overfit:
         """Today's trips were not fitted to the counts, but new vehicles for them were."""
         if not problem.line.is_todays(timetable):
             return self.allowed_for(figures)
-        resized = (timetable.vehicle > problem.todays_vehicle[timetable.source]).any()
+        resized = self.of_sizes and (timetable.vehicle > problem.todays_vehicle[timetable.source]).any()
         return replace(self, wait=0).allowed_for(figures) if resized else figures
 
     def allowed_for(self, figures: Figures) -> Figures:

@@ -82,7 +82,7 @@ class Goal(ABC):
     usual_crowding_increase: ClassVar[float]
     spends_its_budget: ClassVar[bool] = False
 
-    method: TimetableMethod = "exact"
+    method: TimetableMethod = "cycle"
     line_wait_increase: float = 0.25  # a share of a line's mean wait
     crowding_increase: float | None = None  # added to a line's crowded share; None for the goal's usual
     least_gain: float = 0.0  # a line changes only if its price falls by this share, and a day if its measure does

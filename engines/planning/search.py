@@ -70,9 +70,7 @@ class SearchState:
 
     def expected(self, candidate: Candidate) -> Figures:
         """A line's figures, as they are expected on days that were not counted."""
-        return (replace(self.overfit, wait=0) if candidate.name == TODAY else self.overfit).allowed_for(
-            candidate.figures
-        )
+        return candidate.figures if candidate.name == TODAY else self.overfit.allowed_for(candidate.figures)
 
     def total(self, candidates: Iterable[Candidate]) -> Figures:
         """The same for the whole day."""

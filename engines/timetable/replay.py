@@ -31,6 +31,7 @@ class Replay:
     desired: np.ndarray
     at_trunk: np.ndarray  # sorted passing times at the busiest segment
     capacity: np.ndarray  # by vehicle
+    scatter: float  # as in `Demand`
 
     @cached_property
     def crowded(self) -> np.ndarray:
@@ -45,7 +46,11 @@ class Replay:
     @cached_property
     def left_behind(self) -> np.ndarray:
         """[departure, vehicle]: the riders expected above the capacity."""
-        return expected_excess(self.load[:, None], self.deviation[:, None], self.capacity)
+        return self.beyond_capacity(self.load[:, None], self.deviation[:, None])
+
+    def beyond_capacity(self, load: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+        """The same for other loads, by vehicle on the last axis. Bunching counts: a late bus leaves riders behind."""
+        return expected_excess(load, np.maximum(deviation, self.scatter * load), self.capacity)
 
     @cached_property
     def fullness(self) -> np.ndarray:
@@ -148,6 +153,7 @@ def replay(problem: LineProblem, timetable: Timetable, demand: Demand | None = N
         problem.rules.desired_load[minute_of(timetable.departure)],
         trunk[np.isfinite(trunk)],
         np.array([vehicle.capacity for vehicle in problem.vehicles]),
+        problem.demand.scatter,
     )
 
 

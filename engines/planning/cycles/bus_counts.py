@@ -29,10 +29,10 @@ def _best_on(outcomes: PeriodOutcomes, prices: CyclePrices, vehicle: int) -> tup
     money = np.where(outcomes.options.possible, money, np.inf)
     riders = np.array([prices.wait * outcomes.felt, np.tensordot(prices.fullness, outcomes.fullness[..., vehicle], 1)])
     limits = [(line.allowance.most_wait * line.today.figures.boardings, line.allowance.most_crowded) for line in lines]
-    weights = np.ones((2, len(lines)))
+    weights, friction = np.ones((2, len(lines))), rates.penalty(FRICTION * outcomes.options.steps)
     for _ in range(LINE_PRICE_STEPS):
         cost = money + np.tensordot(weights, riders, 2)
-        choice, price = cheapest_counts(cost, np.floor(buses + 0.5), most, bus, pull, float(rates.penalty(FRICTION)))
+        choice, price = cheapest_counts(cost, np.floor(buses + 0.5), most, bus, pull, friction)
         price -= np.tensordot(weights - 1, riders, 2)[np.arange(len(choice)), choice].sum()
         over = np.greater([(own.waited, own.crowded_share) for own in outcomes.figures(choice, vehicle)], limits)
         if not over.any():
@@ -42,20 +42,18 @@ def _best_on(outcomes: PeriodOutcomes, prices: CyclePrices, vehicle: int) -> tup
 
 
 def cheapest_counts(
-    cost: np.ndarray, buses: np.ndarray, most: np.ndarray, bus: float, pull: float, friction: float
+    cost: np.ndarray, buses: np.ndarray, most: np.ndarray, bus: float, pull: float, friction: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The best option in each period, and their price. The arrays are by [period, option].
 
-    Each bus more than in the period before costs a `pull`, each step between options costs `friction`, and the day's
-    `most` costs a `bus` each.
+    Each bus more than in the period before costs a `pull`, going between options costs `friction[from, to]`,
+    and the day's `most` costs a `bus` each.
     """
-    fleets, options = np.unique(most[np.isfinite(cost)]), np.arange(cost.shape[1])
+    fleets = np.unique(most[np.isfinite(cost)])
     cost = np.where(most <= fleets[:, None, None], cost, np.inf)  # [fleet, period, option]
     best, came_from = cost[:, 0] + pull * buses[0], []
     for period in range(1, cost.shape[1]):
-        step = pull * (buses[period] - buses[period - 1, :, None]).clip(min=0) + friction * abs(
-            options - options[:, None]
-        )
+        step = pull * (buses[period] - buses[period - 1, :, None]).clip(min=0) + friction
         came_from.append((ways := best[..., None] + step).argmin(axis=1))
         best = ways.min(axis=1) + cost[:, period]
     best = best + bus * fleets[:, None]

@@ -16,7 +16,7 @@ from engines.planning.forecast import Overfit
 from engines.planning.goal import FULLNESS_WEIGHTS, Goal, Yardstick
 from engines.timetable.replay import Figures
 
-WORTH_A_CHANGE = 0.004  # of a route's cost: a smaller gain does not pay for new timetables at its stops
+WORTH_A_CHANGE = 0.008  # of a route's cost: a smaller gain does not pay for new timetables at its stops
 WORTH_A_SECOND_SIZE = 0.003  # the same, for dispatching two sizes on one route
 REGULARITY_LOSS = 0.01  # the most by which the share of infrequent departures that are regular may fall
 OVER_THE_LIMIT = 100  # times a limit's price: what passing it costs, so that some choice always exists

@@ -21,7 +21,7 @@ FULLNESS_FACTORS = (0, 0.25, 0.5, 0.7, 1, 1.4, 2, 4, 30)  # times the prices of 
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """`types` is by trip of `plan`, and `out` counts its buses by [type, moment]. `candidates` and `figures` are by line.
+    """`types` is by trip of `plan`; `out` counts buses by [type, moment]. `candidates` and `figures` are by line.
 
     `cost` is money, without the buses' days. Of its `infrequent` departures, some are `regular`.
     """

@@ -54,11 +54,15 @@ class Periods:
 
 @dataclass(frozen=True, eq=False)
 class PeriodOptions:
-    """By [period, option]: the buses `added`, the factor `scale` on the frequency, and whether that is `possible`."""
+    """By [period, option]: the buses `added`, the factor `scale` on the frequency, and whether that is `possible`.
+
+    `steps[option, next option]` is how much it disturbs the timetable to go from one to the other.
+    """
 
     added: np.ndarray
     scale: np.ndarray
     possible: np.ndarray
+    steps: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +111,7 @@ class PeriodOutcomes:
                 (load[n], weight * played.load[trip, None]),
                 (fullness[0, n], trips * expected_excess(riders, deviation, desired)),
                 (fullness[1, n], trips * (riders - desired).clip(min=0)),
-                (fullness[2, n], trips * expected_excess(riders, deviation, played.capacity)),
+                (fullness[2, n], trips * played.beyond_capacity(riders, deviation)),
                 (too_full, trips * (excess - excess.min(axis=2, keepdims=True))),
             ):
                 np.add.at(total, period, values)

@@ -13,7 +13,7 @@ from engines.planning.cycles.periods import PeriodOptions, PeriodOutcomes, Perio
 from engines.planning.cycles.prices import CyclePrices
 from engines.planning.cycles.redrawing import bus_options, with_buses_changed
 from engines.planning.cycles.regular import on_regular_headways, regular_options
-from engines.planning.cycles.route import Route, RoutePlan
+from engines.planning.cycles.route import CycledRoute, RoutePlan
 from engines.planning.forecast import FOLDS, Overfit, demand_of, left_out
 from engines.timetable.replay import Figures
 
@@ -28,13 +28,13 @@ Drawing = Callable[[Periods, np.ndarray, CyclePrices, int], Iterator[RoutePlan]]
 class Proposals:
     """The first of `offers` has today's trips. `tried` has each choice of options that has been drawn."""
 
-    route: Route
+    route: CycledRoute
     offers: tuple[Offer, ...]
     tried: frozenset[tuple[PeriodOutcomes, bytes]] = frozenset()
     _outcomes: dict[tuple[RoutePlan, object], PeriodOutcomes] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, route: Route, prices: CyclePrices) -> "Proposals":
+    def of(cls, route: CycledRoute, prices: CyclePrices) -> "Proposals":
         return cls(route, tuple(offers_of(route.today, prices)))
 
     def with_plans_from(self, base: RoutePlan, prices: CyclePrices) -> "Proposals":
@@ -89,10 +89,10 @@ def measured_overfit(routes: Sequence[Proposals], evidence: Sequence[CountEviden
             choices = (best_options(each, prices) for each in (whole, blind))
             seen, unseen = (riders.figures(choice[best := int(price.argmin())], best) for choice, price in choices)
             pairs += zip(seen, unseen, strict=True)
-    return Overfit.pooled(pairs)
+    return replace(Overfit.pooled(pairs), of_sizes=True)
 
 
-def _riders(route: Route, evidence: Sequence[CountEvidence], fold: int, in_fold: bool) -> list[Demand | None]:
+def _riders(route: CycledRoute, evidence: Sequence[CountEvidence], fold: int, in_fold: bool) -> list[Demand | None]:
     """By line, the riders that the counts in a fold show, or the others; None if it has too few counts to part."""
     parts = (
         (line.problem, evidence[n], left_out(evidence[n], fold))

@@ -47,7 +47,9 @@ def bus_options(periods: Periods) -> PeriodOptions:
     )
     possible = (scale > SCALE_RANGE[0]) & (scale < SCALE_RANGE[1]) & (periods.mean(plan.free) >= FREE_SHARE)[:, None]
     possible &= np.where(CHANGES < 0, usage[:2].max(axis=0)[:, None] <= scale, usage[2][:, None] * scale <= 1)
-    return PeriodOptions(np.broadcast_to(CHANGES, scale.shape), scale, possible | (CHANGES == 0))
+    return PeriodOptions(
+        np.broadcast_to(CHANGES, scale.shape), scale, possible | (CHANGES == 0), abs(CHANGES - CHANGES[:, None])
+    )
 
 
 def with_buses_changed(periods: Periods, choice: np.ndarray, prices: CyclePrices, vehicle: int) -> Iterator[RoutePlan]:

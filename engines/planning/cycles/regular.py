@@ -1,4 +1,4 @@
-"""Draws a route on headways that repeat each hour, each with the whole number of buses that its cycle then needs."""
+"""Draws a route on even headways, each with the whole number of buses that its cycle then needs."""
 
 from collections.abc import Iterator
 
@@ -15,10 +15,11 @@ from engines.planning.cycles.redrawing import mended
 from engines.planning.cycles.route import RoutePlan
 from engines.timetable.real_trips import trips_at
 
-HEADWAYS = CLOCK_FACE[CLOCK_FACE <= 3600]
+HEADWAYS = 60 * np.r_[5:21, 22, 24, 25, 27, 30, 35, 40, 45, 60]
 KEEP = len(HEADWAYS)  # the option that leaves a period as it is
-MOSTLY = 0.6  # of a period's trips
+MOSTLY, SOME = 0.6, 0.25  # of a period's trips: that may be replaced, and that may be replaced in no other way
 SCALE_RANGE = (0.45, 2.1)
+NEW_HEADWAY = 3  # steps of friction for each change of headway, which riders have to learn
 RECOVERY_QUANTILE = 0.7  # a cycle allows for this much of its trips' overruns, if that is more than their layovers
 SQUEEZE = 0.1  # of a bus: a cycle that needs so little more than a whole number may yet fit
 EXTRA_LAGS = (0, 180)  # seconds more at the far terminal than the longest trip to it needs
@@ -39,15 +40,18 @@ def regular_options(periods: Periods) -> PeriodOptions:
         )
     gap, longest, shortest = periods.mean(bounds, loose & (bounds[0] <= LONG_BREAK))
     cycle = periods.mean(_needed(plan)) / periods.mean(plan.busy_until - plan.tasks.departure).clip(min=1)
+    wanted = (periods.mean(loose) >= MOSTLY) & (periods.mean(loose & ~plan.free) >= SOME)
     scale = (gap[:, None] / HEADWAYS).clip(*SCALE_RANGE)
     buses = np.ceil(scale * (cycle.clip(max=1) * periods.buses)[:, None] - SQUEEZE).clip(min=1)
-    possible = (
-        (scale > SCALE_RANGE[0]) & (scale < SCALE_RANGE[1]) & (periods.mean(loose & ~plan.free) >= MOSTLY)[:, None]
-    )
+    possible = (scale > SCALE_RANGE[0]) & (scale < SCALE_RANGE[1]) & wanted[:, None]
     possible &= (longest[:, None] + 1 >= HEADWAYS) & (shortest[:, None] - 1 <= HEADWAYS)
-    keep = ~possible.any(axis=1) | (periods.mean(on_clock) < MOSTLY)
+    by_rule = periods.mean(on_clock) > 0
+    possible &= np.isin(HEADWAYS, CLOCK_FACE) | ~by_rule[:, None]
+    keep = ~possible.any(axis=1) | ~by_rule
     added = buses - periods.buses[:, None]
-    return PeriodOptions(np.c_[added, 0 * gap], np.c_[scale, 1 + 0 * gap], np.c_[possible, keep])
+    return PeriodOptions(
+        np.c_[added, 0 * gap], np.c_[scale, 1 + 0 * gap], np.c_[possible, keep], NEW_HEADWAY * (1 - np.eye(KEEP + 1))
+    )
 
 
 def on_regular_headways(

@@ -11,13 +11,14 @@ from engines.blocking.exact.solve import quick
 from engines.model.blocks import NoFeasiblePlan
 from engines.model.line import Timetable
 from engines.model.vehicles import buses_available, large_enough, size_classes
-from engines.planning.candidates import Candidate
 from engines.planning.cycles.choosing import NetworkLimits, OfferProgram, cost_together, first_prices, fleet_together
 from engines.planning.cycles.offers import Offer
+from engines.planning.cycles.prices import CyclePrices
 from engines.planning.cycles.proposals import Proposals, measured_overfit
 from engines.planning.cycles.route import routes_of
 from engines.planning.cycles.wording import what_changed
 from engines.planning.day_choice import DayChoice, NewTimetables, gains_too_little
+from engines.planning.forecast import Overfit
 from engines.planning.goal import Goal
 from engines.planning.problem import Progress
 from engines.planning.search import DayProblem, SearchState, threads_for
@@ -25,10 +26,12 @@ from engines.timetable.prices import Prices
 from engines.timetable.replay import Figures
 
 # Factors on the price of waiting at which routes draw, round by round. Later rounds go on from the plans chosen.
-ROUNDS = ((0.7, 1.4), (0.85, 1.15), (1,), (1,))
+ROUNDS: tuple[tuple[float, ...], ...] = ((0.7, 1.4), (0.85, 1.15), (1,), (1,))
+SMALL_DAY = 2500  # trips; on such a day each route is a large share, so a wider choice is worth its time
+WIDE_FIRST_ROUND = (0.3, 0.5, 0.7, 1, 1.4, 2, 2.8, 4)
 FROM_TODAY = 2  # of the rounds
 MOST_TRIALS = 5
-CLOSE_ENOUGH = 0.002  # of the budget: less that is left unspent is not worth another trial
+CLOSE_ENOUGH = 0.004  # of the budget: less that is left unspent is not worth another trial
 FLEET_STEP = 0.96  # each time that the fleet proves too small, the routes are given this share of what they used
 
 
@@ -45,81 +48,97 @@ def choose_by_cycle(day: DayProblem, goal: Goal, progress: Progress, *, brief: b
     """`brief` takes fewer rounds, for a day type with few dates."""
     with threads_for(day.lines) as threads:
         start = SearchState.start(day, goal, threads)
-    found, vehicles = routes_of(start.lines, start.todays_blocking), start.todays_blocking.vehicles
-    bus_cost, available = start.todays_blocking.rates.bus(), buses_available(vehicles)
-    prices = first_prices(
-        goal, start.yardstick, bus_cost, np.sum([each.today.out.sum(axis=0) for each in found], axis=0)
-    )
+    found, bus_cost = routes_of(start.lines, start.todays_blocking), start.todays_blocking.rates.bus()
+    out = np.sum([each.today.out.sum(axis=0) for each in found], axis=0)
+    prices = first_prices(goal, start.yardstick, bus_cost, out)
     routes = [Proposals.of(route, prices) for route in found]
-    overfit, todays = measured_overfit(routes, day.evidence, prices), [route.offers[0] for route in routes]
-    budget = day.budget + max(cost_together(todays, bus_cost) - day.cost_today, 0)
-    fleet = np.maximum(available, np.where(np.isfinite(available), fleet_together(todays), 0))
-    limits = NetworkLimits(goal, start.yardstick, day.settled_after, overfit, budget, fleet, bus_cost)
-
-    def program() -> OfferProgram:
-        return OfferProgram([route.offers for route in routes], limits, prices)
-
+    limits = _first_limits(start, routes, measured_overfit(routes, day.evidence, prices))
     rounds = ROUNDS[: FROM_TODAY + 1] if brief else ROUNDS
+    if len(start.todays_blocking.trips) <= SMALL_DAY:
+        rounds = (WIDE_FIRST_ROUND, *rounds[1:])
     for number, factors in enumerate(rounds):
-        progress(
-            f"drawing {sum(bool(each.route.lines) for each in routes)} routes, round {number + 1} of {len(rounds)}"
-        )
-        bases = program().relaxed_best() if number >= FROM_TODAY else todays
-        for factor in factors:
-            own = replace(prices, wait=prices.wait * factor)
-            routes = [route.with_plans_from(base.plan, own) for route, base in zip(routes, bases, strict=True)]
-        prices = program().next_prices()
-    routes = [route.with_sizes_at(prices) for route in routes]
+        progress(f"drawing routes, round {number + 1} of {len(rounds)}")
+        routes, prices = _after_a_round(routes, limits, prices, factors, from_today=number < FROM_TODAY)
+    routes, started = [route.with_sizes_at(prices) for route in routes], time.monotonic()
 
-    trials: list[_BlockedChoice] = []
-    missed, started = "", time.monotonic()
-    for number in range(1, MOST_TRIALS + 1):
-        offers = program().best()
-        if any(offers == trial.offers for trial in trials):
-            break
-        try:
-            trials.append(trial := _blocked(start, limits, offers))
-        except NoFeasiblePlan as error:
-            used = np.minimum(limits.fleet, fleet_together(offers))
-            fleet = np.where(np.isfinite(limits.fleet), np.floor(used * FLEET_STEP), np.inf)
-            missed, limits = str(error).rstrip("."), replace(limits, fleet=fleet)
-            if np.isinf(fleet).all():
-                break
-            continue
-        missed, unspent = trial.missed, day.budget - trial.cost
-        progress(
-            f"trial {number}: {trial.cost / max(day.cost_today, 1e-9):.1%} of today's cost, "
-            f"mean wait {trial.figures.mean_wait_minutes:.2f} min{' (misses the goal)' if missed else ''}"
-        )
-        if not goal.spends_its_budget or 0 <= unspent <= CLOSE_ENOUGH * day.budget:
-            break
-        spent = cost_together(offers, bus_cost)
-        limits = replace(limits, budget=spent + unspent - CLOSE_ENOUGH / 3 * day.budget)
+    trials, missed = _trials(start, [route.offers for route in routes], limits, prices, progress)
+    if all(trial.missed for trial in trials):
+        as_today = [[offer for offer in route.offers if offer.keeps_trips] for route in routes]
+        trials = _trials(start, as_today, limits, prices, progress)[0]
     meeting = [trial for trial in trials if not trial.missed]
     best = min(meeting, key=lambda trial: goal.measure(trial.figures, trial.cost), default=None)
-    if best:
-        missed = ""
-        best = None if gains_too_little(goal, start.yardstick, goal.measure(best.figures, best.cost)) else best
+    if best and gains_too_little(goal, start.yardstick, goal.measure(best.figures, best.cost)):
+        best = None
+
     drawn = _by_line((route.route.numbers, route.candidates()) for route in routes)
     lines = [replace(line, others=others) for line, others in zip(start.lines, drawn, strict=True)]
-    chosen: Sequence[Candidate] = [line.today for line in lines]
-    if best:
-        chosen = _by_line((each.plan.route.numbers, each.candidates) for each in best.offers)
-        words = (
-            (each.plan.route.numbers, what_changed(each, was)) for each, was in zip(best.offers, todays, strict=True)
-        )
-        best = replace(best, new=replace(best.new, changed=_by_line(words)))
-    own_prices = Prices(wait=prices.wait, crowding=float(prices.fullness.sum()))
-    return DayChoice(
-        best.new if best else None,
-        lines,
-        chosen,
-        own_prices,
-        overfit,
-        start.yardstick,
-        missed,
-        time.monotonic() - started,
+    offers = best.offers if best else [route.offers[0] for route in routes]
+    chosen = _by_line((each.plan.route.numbers, each.candidates) for each in offers)
+    words = (
+        (route.route.numbers, what_changed(own, route.offers[0])) for route, own in zip(routes, offers, strict=True)
     )
+    new = replace(best.new, changed=_by_line(words)) if best else None
+    weighed_at, seconds = Prices(wait=prices.wait, crowding=float(prices.fullness.sum())), time.monotonic() - started
+    return DayChoice(
+        new, lines, chosen, weighed_at, limits.overfit, start.yardstick, "" if meeting else missed, seconds
+    )
+
+
+def _first_limits(start: SearchState, routes: Sequence[Proposals], overfit: Overfit) -> NetworkLimits:
+    """Routes that are blocked apart may need more than they do together, which the limits have to allow for."""
+    day, todays, today = start.day, [route.offers[0] for route in routes], start.todays_blocking
+    available, bus_cost = buses_available(today.vehicles), today.rates.bus()
+    budget = day.budget + max(cost_together(todays, bus_cost) - day.cost_today, 0)
+    fleet = np.maximum(available, fleet_together(todays))
+    return NetworkLimits(start.goal, start.yardstick, day.settled_after, overfit, budget, fleet, bus_cost)
+
+
+def _after_a_round(
+    routes: list[Proposals], limits: NetworkLimits, prices: CyclePrices, factors: Sequence[float], *, from_today: bool
+) -> tuple[list[Proposals], CyclePrices]:
+    offers = [route.offers for route in routes]
+    bases = [own[0] for own in offers] if from_today else OfferProgram(offers, limits, prices).relaxed_best()
+    for factor in factors:
+        own = replace(prices, wait=prices.wait * factor)
+        routes = [route.with_plans_from(base.plan, own) for route, base in zip(routes, bases, strict=True)]
+    return routes, OfferProgram([route.offers for route in routes], limits, prices).next_prices()
+
+
+def _trials(
+    start: SearchState,
+    offers: Sequence[Sequence[Offer]],
+    limits: NetworkLimits,
+    prices: CyclePrices,
+    progress: Progress,
+) -> tuple[list[_BlockedChoice], str]:
+    """Choose and block, and again while the budget or the fleet has to be corrected.
+
+    With the trials comes how the last one that changed some trips fell short, if it did.
+    """
+    day, trials, missed = start.day, list[_BlockedChoice](), ""
+    for number in range(1, MOST_TRIALS + 1):
+        chosen = OfferProgram(offers, limits, prices).best()
+        if any(chosen == trial.offers for trial in trials):
+            break
+        try:
+            trials.append(trial := _blocked(start, limits, chosen))
+        except NoFeasiblePlan as error:
+            missed, limited = str(error).rstrip("."), np.isfinite(limits.fleet)
+            if not limited.any():
+                break
+            fewer = np.floor(np.minimum(limits.fleet, fleet_together(chosen)) * FLEET_STEP)
+            limits = replace(limits, fleet=np.where(limited, fewer, np.inf))
+            continue
+        missed, unspent = "" if all(each.keeps_trips for each in chosen) else trial.missed, day.budget - trial.cost
+        progress(
+            f"trial {number}: {trial.cost / max(day.cost_today, 1e-9):.1%} of today's cost, "
+            f"mean wait {trial.figures.mean_wait_minutes:.2f} min{' (misses the goal)' if trial.missed else ''}"
+        )
+        if not start.goal.spends_its_budget or 0 <= unspent <= CLOSE_ENOUGH * day.budget:
+            break
+        budget = cost_together(chosen, limits.bus_cost) + unspent - CLOSE_ENOUGH / 2 * day.budget
+        limits = replace(limits, budget=budget)
+    return trials, missed
 
 
 def _blocked(start: SearchState, limits: NetworkLimits, offers: list[Offer]) -> _BlockedChoice:

@@ -24,7 +24,7 @@ from engines.timetable.problem import LineProblem
 
 
 @dataclass(frozen=True, eq=False)
-class Route:
+class CycledRoute:
     """`tasks` are today's trips: those of `lines`, in order, and then the others, which stay as they are.
 
     numbers: the positions of `lines` among the day's. layers: by vehicle type, that of the route's nearest depot.
@@ -64,7 +64,7 @@ class Route:
 class RoutePlan:
     """A timetable for each of a route's lines. Arrays are by trip: those of `timetables` in order, then the others."""
 
-    route: Route
+    route: CycledRoute
     timetables: tuple[Timetable, ...]
 
     @cached_property
@@ -128,7 +128,7 @@ class RoutePlan:
         return np.split(values, self.starts[1:])[:-1]
 
 
-def routes_of(lines: Sequence[LineCandidates], today: BlockingProblem) -> list[Route]:
+def routes_of(lines: Sequence[LineCandidates], today: BlockingProblem) -> list[CycledRoute]:
     """All the day's routes. `today` has the trips of `lines` first, in order."""
     any_type = pd.DataFrame(True, today.trips.trip_id, today.names)
     tasks = Tasks.of(replace(today, may_run=any_type)).without_block_limits()
@@ -149,7 +149,7 @@ def routes_of(lines: Sequence[LineCandidates], today: BlockingProblem) -> list[R
         own = replace(own, cost=np.minimum(own.cost, tasks.penalty))
         names = tuple(today.column("route_id", "").iloc[rows].unique())
         members = tuple(lines[n] for n in numbers), tuple(numbers)
-        routes.append(Route(names, *members, own, layers, usual_type(today.vehicles), allowed[rows], types[rows]))
+        routes.append(CycledRoute(names, *members, own, layers, usual_type(today.vehicles), allowed[rows], types[rows]))
     return routes
 
 
