@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pipeline.cli.terminal import showing_progress
+
 if TYPE_CHECKING:
     from pipeline.settings.publishing import Destination
 
@@ -47,7 +49,8 @@ def publish(
     """Publish a draft that waits for approval, or that a gate for unattended runs has held."""
     from pipeline.releases.deciding import publish_draft
 
-    typer.echo("\n".join(publish_draft(_destination(config, out), draft)))
+    with showing_progress():
+        typer.echo("\n".join(publish_draft(_destination(config, out), draft)))
 
 
 def rollback(
@@ -58,7 +61,8 @@ def rollback(
     """Publish an earlier release again, byte for byte."""
     from pipeline.releases.deciding import roll_back
 
-    typer.echo(roll_back(_destination(config, out), release))
+    with showing_progress():
+        typer.echo(roll_back(_destination(config, out), release))
 
 
 def _destination(config: Path | None, out: str | None) -> "Destination":

@@ -1,8 +1,6 @@
 """`evenload run` and `evenload demo`: the main job."""
 
 import json
-import logging
-import time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +11,7 @@ from rich.table import Table
 
 from engines.compiling import compiling_ahead
 from gtfs_io.findings import Finding
-from pipeline.progress import shown_by
+from pipeline.cli.terminal import showing_progress
 
 Gtfs = Annotated[str | None, typer.Option(metavar="FEED", help="The GTFS feed: a zip, a folder or a URL.")]
 Apc = Annotated[
@@ -48,7 +46,7 @@ def run(
     from pipeline.settings.load import load_settings
 
     settings = load_settings(config, gtfs=gtfs, apc=apc, out=out)
-    with shown_by(_Progress()):
+    with showing_progress():
         release = run_job(settings, unattended=unattended)
     _show(json.loads((release / "summary.json").read_text(encoding="utf-8")))
     if release.parent.name == "drafts":
@@ -67,15 +65,6 @@ def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="Where to publish
         with writing_to(out):
             feed, counts = write_demo(out / "input")
         run(str(feed), [str(counts)], None, str(out))
-
-
-class _Progress(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.started = time.time()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        typer.echo(f"{record.created - self.started:5.0f} s  {record.getMessage()}", err=True)
 
 
 def _show(summary: dict[str, Any]) -> None:

@@ -1,10 +1,15 @@
-"""The streams through which all that a command prints passes."""
+"""The streams through which all that a command prints passes, and a run's progress on them."""
 
+import logging
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import AbstractContextManager, contextmanager, redirect_stderr, redirect_stdout
 from typing import TextIO
 
+import typer
+
+from pipeline.progress import shown_by
 from pipeline.redaction import redacted
 
 
@@ -33,3 +38,16 @@ def guarded_output() -> Iterator[None]:
         redirect_stderr(_Guarded(sys.stderr) if sys.stderr else None),
     ):
         yield
+
+
+class _Progress(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.started = time.time()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        typer.echo(f"{record.created - self.started:5.0f} s  {record.getMessage()}", err=True)
+
+
+def showing_progress() -> AbstractContextManager[None]:
+    return shown_by(_Progress())

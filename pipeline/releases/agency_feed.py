@@ -19,6 +19,8 @@ def read_agency_feed(path: Path, settings: Settings) -> tuple[Feed, tuple[Findin
     feed, folder = read_feed(path), path.resolve()
     named = (Path(place).resolve() for place in (*settings.apc, *settings.named_files))
     private = {file.name for file in named if file.parent == folder}
+    if "ride_feed_info.txt" in feed.files:  # a GTFS-ride feed, whose counts are meant to go with it
+        private.discard("board_alight.txt")
     private |= {name for name, data in feed.files.items() if _holds_settings(data)}
     return own_files(feed, zipped=not path.is_dir(), private=private)
 

@@ -15,9 +15,7 @@ import pytest
 from pipeline.assets.run import open_run
 from pipeline.errors import RunFailed
 from pipeline.places import lease
-from pipeline.releases.deciding import roll_back
 from pipeline.releases.locking import locked
-from pipeline.settings.load import load_settings
 from tests.pipeline.unattended import publisher
 from tests.pipeline.unattended.publisher import destination, publish
 
@@ -40,15 +38,17 @@ def published(bucket):
     return feed
 
 
-def test_a_rollback_that_knows_only_the_folder_waits_for_a_run_with_a_work_folder(town):
+def test_a_rollback_that_knows_only_the_folder_waits_for_a_run_with_a_work_folder(town, evenload):
     town.configure('[publishing]\nwork = "elsewhere"')
     first = town.run()
     with ThreadPoolExecutor() as pool:
         with open_run(town.settings, unattended=False):
-            rollback = pool.submit(roll_back, load_settings(out=str(town.out)).destination, first.name)
+            rollback = pool.submit(evenload, "rollback", first.name, "--out", town.out)
             with pytest.raises(TimeoutError):
-                rollback.result(0.7)
-        assert "already the published release" in rollback.result(30)
+                rollback.result(1)
+        status, said = rollback.result(30)
+    assert status == 0
+    assert "waiting for another run" in said
 
 
 def test_two_processes_with_different_homes_publish_to_one_bucket_at_once_twenty_times(bucket, tmp_path):

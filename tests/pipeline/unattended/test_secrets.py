@@ -14,6 +14,7 @@ from pipeline.assets import new_feed
 from pipeline.definitions import definitions_for
 from pipeline.redaction import redacted, shown
 from pipeline.releases import gates
+from pipeline.releases.agency_feed import read_agency_feed
 
 MISTAKES = [
     "[publishing]\nwebhook = {hook}",
@@ -194,6 +195,15 @@ def test_a_zip_keeps_its_unknown_files_but_not_settings_or_keys(town, evenload):
             archive.writestr(name, "x")
         archive.write(shutil.copy(town.config, town.folder / "agency.cfg"), "agency.cfg")
     assert "left out of it: agency.cfg, evenload.toml.bak, server.pem." in evenload("check", "--config", town.config)[1]
+
+
+@pytest.mark.parametrize("ride", [True, False])
+def test_counts_in_a_feeds_folder_go_with_it_only_if_it_is_gtfs_ride(town, ride):
+    shutil.unpack_archive(town.gtfs, town.counts)
+    for name in ["board_alight.txt"] + ["ride_feed_info.txt"] * ride:
+        (town.counts / name).write_text("a,b\n")
+    town.configure(gtfs="counts", apc=["counts/board_alight.txt"])
+    assert ("board_alight.txt" in read_agency_feed(town.counts, town.settings)[0].files) == ride
 
 
 @pytest.mark.parametrize("login", ["me:pass@", "me:p/a?s@s#@", "token@", ""])
