@@ -43,15 +43,26 @@ def real_trips(
 
 
 def trips_at(
-    problem: LineProblem, profile: LoadProfile, clock: np.ndarray, vehicle: np.ndarray, weight: np.ndarray
+    problem: LineProblem,
+    profile: LoadProfile,
+    clock: np.ndarray,
+    vehicle: np.ndarray,
+    weight: np.ndarray,
+    *,
+    even_at_terminals: bool = False,
 ) -> Timetable:
-    """Copies of today's trips at these times on the line's clock. Patterns take turns in proportion to `weight`."""
+    """Copies of today's trips at these times on the line's clock. Patterns take turns in proportion to `weight`.
+
+    Running times change through the day, so a branch can keep its headway on the trunk or `even_at_terminals`.
+    """
     line, source, departure = problem.line, np.zeros(len(clock), int), np.zeros(len(clock), "int64")
     pattern = _patterns_in_turn(problem, profile, clock, weight) if len(clock) else source
     for name in np.unique(pattern):
         own = pattern == name
-        model = line.nearest(name, clock[own] - np.median((profile.clock - line.departure)[line.pattern == name]))
-        departure[own] = np.round((clock[own] - profile.clock[model] + line.departure[model]) / 60) * 60
+        usual = np.median((profile.clock - line.departure)[line.pattern == name])
+        model = line.nearest(name, clock[own] - usual)
+        lead = usual // 60 * 60 if even_at_terminals else profile.clock[model] - line.departure[model]
+        departure[own] = np.round((clock[own] - lead) / 60) * 60
         source[own] = line.nearest(name, departure[own])
     return Timetable(source, departure, vehicle).only(departure >= 0)
 

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ FREE_SHARE = 0.6  # of a period's trips: with fewer that may move, the others ca
 SCALE_RANGE = (0.6, 1.6)  # a greater change of frequency is made in two rounds
 LEAST_HEADWAY = 90  # seconds, on average: departures are whole minutes
 REACH, LAST_REACH = 15, 3  # minutes that a trip may move at once; and once its running times are settled
+NEAR_MISS = 120  # seconds by which a bus may miss a trip, and yet be given it before trips are moved
 NEARLY = 0.8  # a run that covers this share of what the best one does is as good
 LOOSE_ENDS = 900  # seconds by which a run may start before the time that it is wanted for, or after it
 
@@ -65,7 +67,7 @@ def with_buses_changed(periods: Periods, choice: np.ndarray, prices: CyclePrices
         if runs[-1] or runs[1]:
             plan = respaced(*_changed(plan, runs[-1], runs[1]), prices, vehicle)
             yield mended(plan)
-    again = respaced(plan, plan.schedule.successor, prices, vehicle)
+    again = respaced(plan, plan.chained_as_if_quicker(NEAR_MISS), prices, vehicle)
     if (again.tasks.departure != plan.tasks.departure).any():
         yield mended(again)
 
@@ -83,7 +85,7 @@ def mended(plan: RoutePlan) -> RoutePlan:
         sound = mended_timetable(line.problem, own.only(may_leave(line.problem, own.source, own.departure)))
         same = len(sound) == len(own) and np.array_equal(sound.departure, np.sort(own.departure))
         timetables.append(own if same else sound)
-    return plan if all(map(operator.is_, timetables, plan.timetables)) else RoutePlan(plan.route, tuple(timetables))
+    return plan if all(map(operator.is_, timetables, plan.timetables)) else replace(plan, timetables=tuple(timetables))
 
 
 def _runs_covering(plan: RoutePlan, start: int, end: int, *, adding: bool) -> list[np.ndarray]:
@@ -139,4 +141,4 @@ def _changed(plan: RoutePlan, removed: list[np.ndarray], copied: list[np.ndarray
     former = np.concatenate([*order, np.arange(plan.starts[-1], count)])
     position = np.full(len(successor) + 1, -1)  # the last entry serves the successor -1
     position[former] = np.arange(len(former))
-    return RoutePlan(plan.route, tuple(timetables)), position[successor[former]]
+    return replace(plan, timetables=tuple(timetables)), position[successor[former]]

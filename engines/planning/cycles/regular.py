@@ -11,8 +11,8 @@ from engines.model.times import minute_of
 from engines.planning.candidates import LineCandidates
 from engines.planning.cycles.periods import PeriodOptions, Periods, stretches_of
 from engines.planning.cycles.prices import CyclePrices
-from engines.planning.cycles.redrawing import mended
-from engines.planning.cycles.route import RoutePlan
+from engines.planning.cycles.redrawing import mended, respaced
+from engines.planning.cycles.route import RoutePlan, gaps_beside
 from engines.timetable.real_trips import trips_at
 
 HEADWAYS = 60 * np.r_[5:21, 22, 24, 25, 27, 30, 35, 40, 45, 60]
@@ -22,7 +22,7 @@ SCALE_RANGE = (0.45, 2.1)
 NEW_HEADWAY = 3  # steps of friction for each change of headway, which riders have to learn
 RECOVERY_QUANTILE = 0.7  # a cycle allows for this much of its trips' overruns, if that is more than their layovers
 SQUEEZE = 0.1  # of a bus: a cycle that needs so little more than a whole number may yet fit
-EXTRA_LAGS = (0, 180)  # seconds more at the far terminal than the longest trip to it needs
+NEAR_MISSES = (300, 120)  # seconds by which a bus may miss a trip and yet be given it, in each fitting
 
 
 def regular_options(periods: Periods) -> PeriodOptions:
@@ -34,9 +34,12 @@ def regular_options(periods: Periods) -> PeriodOptions:
         rules, minute, clock = line.problem.rules, minute_of(line.problem.line.departure), line.profile.clock
         order, own = np.argsort(clock), slice(start, start + len(clock))
         gap = np.diff(clock[order], prepend=np.nan)[np.argsort(order)]
+        # Where patterns take turns, a branch's gaps are a multiple of the trunk's.
+        branch = np.fmax.reduce(gaps_beside(line.problem, line.problem.today)[0], axis=1) / gap.clip(min=60)
+        turns = np.nan_to_num(branch, nan=1, posinf=1).round().clip(1, 4)
         on_clock[own], bounds[:, own] = (
             rules.clock_face[minute],
-            (gap, rules.max_headway[minute], rules.min_headway[minute]),
+            (gap, rules.max_headway[minute] / turns, rules.min_headway[minute]),
         )
     gap, longest, shortest = periods.mean(bounds, loose & (bounds[0] <= LONG_BREAK))
     cycle = periods.mean(_needed(plan)) / periods.mean(plan.busy_until - plan.tasks.departure).clip(min=1)
@@ -54,27 +57,25 @@ def regular_options(periods: Periods) -> PeriodOptions:
     )
 
 
-def on_regular_headways(
-    periods: Periods, choice: np.ndarray, _prices: CyclePrices, _vehicle: int
-) -> Iterator[RoutePlan]:
-    """Today's plan, with a choice of `regular_options`. The plans differ in when the buses leave the far terminal."""
-    route = periods.plan.route
+def on_regular_headways(periods: Periods, choice: np.ndarray, prices: CyclePrices, vehicle: int) -> Iterator[RoutePlan]:
+    """Today's plan with a choice of `regular_options`; and again, each time that its lines are fitted to each other."""
+    route, edges = periods.plan.route, periods.edges
     windows = [span for drawn, span in stretches_of(choice != KEEP) if drawn]
-    for extra in (None, *EXTRA_LAGS) if len(route.lines) == 2 else (None,):
-        times, spans = [list[float]() for _ in route.lines], [list[tuple[float, float]]() for _ in route.lines]
-        for span in windows:
-            start, end = periods.edges[span.start], periods.edges[span.stop]
-            grid = _grid(route.lines[0], periods, choice, span)
-            for n, lag in enumerate(_lags(periods.plan, start, end, extra)):
-                # A window that opens the day has to reach back to each line's own first bus.
-                lead = grid[0] - HEADWAYS[choice[span.start]] * np.arange(
-                    lag // HEADWAYS[choice[span.start]] + 1, 0, -1
-                )
-                times[n] += (np.r_[lead, grid] + lag).tolist()
-                spans[n].append((start + (0 if _opens(route.lines[n], start, lag) else lag), end + lag))
-        if windows:
-            own = zip(route.lines, route.anchored, times, spans, strict=True)
-            yield mended(RoutePlan(route, tuple(_line_on(*each) for each in own)))
+    times, spans = [list[float]() for _ in route.lines], [list[tuple[float, float]]() for _ in route.lines]
+    for span in windows:
+        start, end, headway = edges[span.start], edges[span.stop], HEADWAYS[choice[span.start]]
+        grid = _grid(route.lines[0], periods, choice, span)
+        for n, lag in enumerate(_lags(periods.plan, start, end)):
+            # A window that opens the day has to reach back to each line's own first bus.
+            lead = grid[0] - headway * np.arange(lag // headway + 1, 0, -1)
+            times[n] += (np.r_[lead, grid] + lag).tolist()
+            spans[n].append((start + (0 if _opens(route.lines[n], start, lag) else lag), end + lag))
+    if windows:
+        timetables = tuple(_line_on(*each) for each in zip(route.lines, route.anchored, times, spans, strict=True))
+        plan = mended(RoutePlan(route, timetables, tuple((int(a), int(b)) for own in spans for a, b in own)))
+        yield plan
+        for near_miss in NEAR_MISSES:
+            yield (plan := mended(respaced(plan, plan.chained_as_if_quicker(near_miss), prices, vehicle)))
 
 
 def _needed(plan: RoutePlan) -> np.ndarray:
@@ -100,18 +101,18 @@ def _grid(line: LineCandidates, periods: Periods, choice: np.ndarray, span: slic
     return np.array(grid)
 
 
-def _lags(plan: RoutePlan, start: float, end: float, extra: int | None) -> list[float]:
-    """By line, how long after the first line's bus its own leaves: as today, or so much later than it could."""
-    lines = plan.route.lines
-    first = np.flatnonzero((lines[0].profile.clock >= start) & (lines[0].profile.clock < end))
+def _lags(plan: RoutePlan, start: float, end: float) -> list[float]:
+    """By line, how long after the first line's bus its own leaves: of two lines, when that bus is ready."""
+    lines, clock = plan.route.lines, plan.route.lines[0].profile.clock
+    first = np.flatnonzero((clock >= start) & (clock < end))
     if not len(first):
         return [0.0] * len(lines)
-    ready = lines[0].profile.clock[first] + _needed(plan)[first]
-    if extra is not None:
-        return [0.0, np.ceil((ready - lines[0].profile.clock[first]).max() / 60) * 60 + extra]
+    needed = _needed(plan)[first]
+    if len(lines) == 2:
+        return [0.0, np.ceil(np.median(needed) / 60) * 60]
     clocks = (np.sort(np.nan_to_num(line.profile.clock, nan=-np.inf)) for line in lines[1:])
-    taken = (own[np.searchsorted(own, ready - 300).clip(max=len(own) - 1)] for own in clocks)
-    return [0.0, *(max(np.median(own - lines[0].profile.clock[first]) // 60 * 60, 0) for own in taken)]
+    taken = (own[np.searchsorted(own, clock[first] + needed).clip(max=len(own) - 1)] for own in clocks)
+    return [0.0, *(max(np.median(own - clock[first]) // 60 * 60, 0) for own in taken)]
 
 
 def _line_on(
@@ -133,5 +134,7 @@ def _line_on(
     nearest, policy = np.minimum(drawn - stays[at - 1], stays[at] - drawn), problem.rules.headway_to_draw(drawn)
     # A bus just beside one that stays is left out, unless the gap would then be too long.
     wanted = within(drawn) & replaces & (nearest > 0) & ((nearest >= headway / 2) | (nearest + headway > policy))
-    new = trips_at(problem, line.profile, drawn[wanted], np.zeros(wanted.sum(), int), 1.0 * ~kept)
+    new = trips_at(
+        problem, line.profile, drawn[wanted], np.zeros(wanted.sum(), int), 1.0 * ~kept, even_at_terminals=True
+    )
     return new.plus(problem.today.only(kept))

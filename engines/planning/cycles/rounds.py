@@ -31,7 +31,7 @@ SMALL_DAY = 2500  # trips; on such a day each route is a large share, so a wider
 WIDE_FIRST_ROUND = (0.3, 0.5, 0.7, 1, 1.4, 2, 2.8, 4)
 FROM_TODAY = 2  # of the rounds
 MOST_TRIALS = 5
-CLOSE_ENOUGH = 0.004  # of the budget: less that is left unspent is not worth another trial
+CLOSE_ENOUGH = 0.002  # of the budget: less that is left unspent is not worth another trial
 FLEET_STEP = 0.96  # each time that the fleet proves too small, the routes are given this share of what they used
 
 

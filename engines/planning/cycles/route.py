@@ -62,10 +62,14 @@ class CycledRoute:
 
 @dataclass(frozen=True, eq=False)
 class RoutePlan:
-    """A timetable for each of a route's lines. Arrays are by trip: those of `timetables` in order, then the others."""
+    """A timetable for each of a route's lines. Arrays are by trip: those of `timetables` in order, then the others.
+
+    `even_spans` are the times, from and until, in which it was drawn on even headways.
+    """
 
     route: CycledRoute
     timetables: tuple[Timetable, ...]
+    even_spans: tuple[tuple[int, int], ...] = ()
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -87,8 +91,27 @@ class RoutePlan:
     @cached_property
     def free(self) -> np.ndarray:
         """Whether each trip may move or go."""
-        held = np.concatenate([*self.route.held, np.ones(len(self.source) - self.starts[-1], bool)])
-        return ~held[self.source] | (self.tasks.departure != self.route.tasks.departure[self.source])
+        return self._not_among(self.route.held) & ~self.on_even_headways
+
+    @cached_property
+    def on_even_headways(self) -> np.ndarray:
+        """Whether each trip was drawn so. It may move, but only with the others on its headway."""
+        start, end = np.reshape(self.even_spans, (-1, 2)).T[..., None]
+        departure = self.tasks.departure
+        return self._not_among(self.route.anchored) & ((start <= departure) & (departure < end)).any(axis=0)
+
+    def _not_among(self, todays: tuple[np.ndarray, ...]) -> np.ndarray:
+        among = np.concatenate([*todays, np.ones(len(self.source) - self.starts[-1], bool)])
+        return ~among[self.source] | (self.tasks.departure != self.route.tasks.departure[self.source])
+
+    def chained_as_if_quicker(self, seconds: int) -> np.ndarray:
+        """Each trip's successor, if every bus were ready so much sooner. Moving trips may make those links fit."""
+        tasks, trips = self.tasks, len(self.source)
+        gain = np.minimum(seconds, tasks.arrival - tasks.departure - 1).clip(min=0) * (
+            self.free | self.on_even_headways
+        )
+        quicker = replace(tasks, arrival=tasks.arrival - gain, ready=tasks.ready - gain)
+        return linked(quicker, np.full(trips, self.route.layers[self.route.usual]), np.zeros(trips, np.int64)).successor
 
     @cached_property
     def schedule(self) -> VehicleSchedule:

@@ -24,7 +24,7 @@ from engines.timetable.replay import replay
 UNITS = 50  # to one of standard money, since flows are whole numbers
 # In standard money, a minute: of a headway or link that breaks a rule, and of a headway that riders must learn.
 BROKEN, IRREGULAR = 400, 15
-CAUTION = 1.7  # on the penalty for lateness: trips that are moved to suit estimated overruns suit their errors too
+CAUTION = 1.4  # on the penalty for lateness: trips that are moved to suit estimated overruns suit their errors too
 STAYING = 0.02  # a minute: no trip moves for nothing
 # A headway's cost is a parabola, drawn with straight pieces: from so many minutes on, the slope rises by so much.
 BENDS = ((0, 0.5), (1, 1), (2, 1), (3, 1.5), (5, 2.5), (8, 4))
@@ -33,16 +33,15 @@ BENDS = ((0, 0.5), (1, 1), (2, 1), (3, 1.5), (5, 2.5), (8, 4))
 def spaced(plan: RoutePlan, successor: np.ndarray, prices: CyclePrices, vehicle: int, reach: int) -> np.ndarray:
     """The minutes by which to move each trip, `reach` at most. The buses follow `successor`, and are of that type."""
     trips, slope = np.arange(len(plan.source)) + 1, np.zeros(len(plan.source))
-    most = reach * plan.free
-    hinges: list[Hinges] = [
-        (0, trips, most, UNLIMITED),
-        (trips, 0, np.minimum(most, plan.tasks.departure // 60), UNLIMITED),
-    ]
+    later, evenly = reach * (plan.free | plan.on_even_headways), plan.by_line(plan.on_even_headways)
+    earlier = np.minimum(later, plan.tasks.departure // 60)
+    hinges: list[Hinges] = [(0, trips, later, UNLIMITED), (trips, 0, earlier, UNLIMITED)]
     hinges += [(0, trips, 0, STAYING * UNITS), (trips, 0, 0, STAYING * UNITS), *_buses(plan, successor, slope)]
-    for line, timetable, start, own in zip(
-        plan.route.lines, plan.timetables, plan.starts, plan.by_line(slope), strict=False
+    for n, (line, timetable, own) in enumerate(
+        zip(plan.route.lines, plan.timetables, plan.by_line(slope), strict=True)
     ):
-        hinges += _riders(line.problem, timetable, prices, vehicle, start + 1, own)
+        hinges += _riders(line.problem, timetable, prices, vehicle, plan.starts[n] + 1, own)
+        hinges += _easy_to_remember(line.problem, timetable, evenly[n], plan.starts[n] + 1)
     return least_cost_shifts(hinges, UNITS * slope)
 
 
@@ -57,7 +56,7 @@ def moved(plan: RoutePlan, minutes: np.ndarray, *, copy_nearest: bool) -> RouteP
         return replace(timetable, source=source, departure=departure)
 
     lines = zip(plan.route.lines, plan.timetables, plan.by_line(minutes), strict=True)
-    return RoutePlan(plan.route, tuple(retimed(line.problem, timetable, own) for line, timetable, own in lines))
+    return replace(plan, timetables=tuple(retimed(line.problem, timetable, own) for line, timetable, own in lines))
 
 
 def _buses(plan: RoutePlan, successor: np.ndarray, slope: np.ndarray) -> list[Hinges]:
@@ -131,10 +130,7 @@ def _riders(
     slope += np.bincount(after, pull, count) - np.bincount(before, pull, count)
     slope += np.where(both, gap_after * (1 - np.sqrt(rate_before / rate_after.clip(min=1e-9)).clip(0.7, 1.4)), 0)
 
-    hinges = [
-        *_frequent_stay_frequent(problem, timetable, first),
-        *_in_order_and_in_service(problem, timetable, passing, first),
-    ]
+    hinges = _in_order_and_in_service(problem, timetable, passing, first)
     for a, b, limit in ((before + first, after + first, bounds[1]), (after + first, before + first, bounds[0])):
         hinges.append((a, b, limit, BROKEN * UNITS))
         hinges += [(a[curve > 0], b[curve > 0], at, UNITS * bend * curve[curve > 0]) for at, bend in BENDS]
@@ -158,10 +154,17 @@ def _in_order_and_in_service(
     return [*hinges, (trips, 0, early, BROKEN * UNITS), (0, trips, late, BROKEN * UNITS)]
 
 
-def _frequent_stay_frequent(problem: LineProblem, timetable: Timetable, first: int) -> list[Hinges]:
-    """Departures from one terminal that are nearly frequent enough to need no timetable are kept, or made, so."""
+def _easy_to_remember(problem: LineProblem, timetable: Timetable, evenly: np.ndarray, first: int) -> list[Hinges]:
+    """Trips on an even headway move together. Others that are nearly frequent are made so."""
     origin, above = problem.line.origin[timetable.source], problem.rules.regular_above
     order = np.lexsort((timetable.departure, origin))
-    gap = np.diff(timetable.departure[order] // 60)
-    near = (np.diff(origin[order]) == 0) & (gap < 2 * above / 60) & np.isfinite(above)
-    return [(order[:-1][near] + first, order[1:][near] + first, np.ceil(above / 60) - 1 - gap[near], IRREGULAR * UNITS)]
+    before, after, gap = order[:-1], order[1:], np.diff(timetable.departure[order] // 60)
+    same_terminal = origin[before] == origin[after]
+    kept = problem.rules.clock_face[minute_of(timetable.departure[after])] | (np.diff(gap, append=-1) == 0)
+    together = same_terminal & evenly[before] & evenly[after] & kept
+    near = same_terminal & ~evenly[before] & ~evenly[after] & (gap < 2 * above / 60) & np.isfinite(above)
+    return [
+        (before[together] + first, after[together] + first, 0, UNLIMITED),
+        (after[together] + first, before[together] + first, 0, UNLIMITED),
+        (before[near] + first, after[near] + first, np.ceil(above / 60) - 1 - gap[near], IRREGULAR * UNITS),
+    ]
