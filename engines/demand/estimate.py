@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from engines.demand.sample import Demand, Sample
-from engines.demand.smoothing import BIN, Smoother
+from engines.demand.smoothing import BIN, Smoother, left_out_loads
 from engines.demand.spikes import find_spikes
 from engines.model.line import Line, gathering_times
 
@@ -99,11 +99,10 @@ def _spread(sample: Sample, width: float, passing: np.ndarray) -> np.ndarray:
 
 
 def _scatter(sample: Sample, width: float) -> float:
-    """The relative deviation of counted trips' highest loads from what the smoothing expects."""
-    smoother = Smoother(sample)
-    expected = smoother.at_counts(smoother.ratio(sample.load, sample.headway, width)) * sample.headway
-    seen, expected = (np.fmax.reduce(each, axis=1, initial=0) for each in (sample.load, expected))
-    return float(np.sqrt(((seen - expected) ** 2).sum() / max((expected**2).sum(), 1e-9)))
+    """The relative deviation of counted trips' highest loads from what the other days lead one to expect."""
+    seen, expected = (np.fmax.reduce(each, axis=1, initial=0) for each in (sample.load, left_out_loads(sample, width)))
+    seen, expected = seen[expected > 0], expected[expected > 0]
+    return float(np.sqrt(((seen - expected) ** 2).sum() / max((expected**2).sum(), 1e-9)).clip(max=1))
 
 
 def _counted(line: Line, sample: Sample, passing: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ from engines.model.times import minute_of
 from engines.timetable.coverage import left_waiting, may_leave
 from engines.timetable.problem import LineProblem
 
+STEADY_TRIPS = 3  # over about so many departures either way, the patterns' shares are taken to be the same
+
 
 def held_trips(problem: LineProblem, profile: LoadProfile) -> np.ndarray:
     """Today's trips that stay: the fixed, those that miss the trunk, and those at either end of a long gap."""
@@ -56,7 +58,7 @@ def trips_at(
     Running times change through the day, so a branch can keep its headway on the trunk or `even_at_terminals`.
     """
     line, source, departure = problem.line, np.zeros(len(clock), int), np.zeros(len(clock), "int64")
-    pattern = _patterns_in_turn(problem, profile, clock, weight) if len(clock) else source
+    pattern = _patterns_in_turn(problem, profile, clock, weight, even_at_terminals) if len(clock) else source
     for name in np.unique(pattern):
         own = pattern == name
         usual = np.median((profile.clock - line.departure)[line.pattern == name])
@@ -82,8 +84,10 @@ def respaced(problem: LineProblem, profile: LoadProfile, frequency: np.ndarray) 
     return real_trips(problem, profile, np.array(clock), np.zeros(len(clock), int), frequency)
 
 
-def _patterns_in_turn(problem: LineProblem, profile: LoadProfile, clock: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Each departure goes to the pattern that has fallen furthest behind its share."""
+def _patterns_in_turn(
+    problem: LineProblem, profile: LoadProfile, clock: np.ndarray, weight: np.ndarray, steady: bool
+) -> np.ndarray:
+    """Each departure goes to the pattern that has fallen furthest behind its share. `steady` keeps a strict order."""
     order = np.flatnonzero(weight)[np.argsort(profile.clock[weight > 0])]
     names, column = np.unique(problem.line.pattern[order], return_inverse=True)
     so_far = np.pad((np.eye(len(names))[column] * weight[order, None]).cumsum(axis=0), ((1, 0), (0, 0)))
@@ -92,6 +96,9 @@ def _patterns_in_turn(problem: LineProblem, profile: LoadProfile, clock: np.ndar
     around = np.concatenate([clock[:1] - 60, (clock[1:] + clock[:-1]) / 2, clock[-1:] + 60])
     shares = np.diff([np.interp(around, edges, counts) for counts in so_far.T], axis=1).T
     owed, turns = np.zeros(len(names)), []
+    if steady:  # to the nearest twelfth, so that halves, thirds and quarters are exact
+        shares = gaussian_filter1d(shares / shares.sum(axis=1, keepdims=True).clip(min=1e-9), STEADY_TRIPS, axis=0)
+        shares = np.round(12 * shares)
     for share in shares / shares.sum(axis=1, keepdims=True).clip(min=1e-9):
         owed += share
         turns.append(int(np.where(share > 0, owed, owed - 0.5).argmax()))

@@ -18,8 +18,8 @@ from engines.timetable.replay import Figures
 
 WORTH_A_CHANGE = 0.008  # of a route's cost: a smaller gain does not pay for new timetables at its stops
 WORTH_A_SECOND_SIZE = 0.003  # the same, for dispatching two sizes on one route
-REGULARITY_LOSS = 0.01  # the most by which the share of infrequent departures that are regular may fall
-OVER_THE_LIMIT = 100  # times a limit's price: what passing it costs, so that some choice always exists
+REGULARITY_LOSS = 0.015  # the most by which the share of infrequent departures that are regular may fall
+OVER_THE_LIMIT = 100  # times a limit's price: what passing it costs, so that a choice exists; its square at the last
 PRICE_STEP = 2  # the most that a price moves in one round, as a factor
 LEAST_FULLNESS_SHARE = 0.1  # of its last price: a limit that does not bind now may soon
 BUSY, PEAK = 0.5, 0.9  # shares of today's most buses out: where a fleet could be set, and where it is at first
@@ -80,7 +80,7 @@ class OfferProgram:
         # A constant for each route is taken out, so that the gap is a share of what can be gained.
         cost -= np.minimum.reduceat(cost, self.once.indptr[:-1])[route]
         a_bus = alone.sum() / max(sum(each.buses.sum() for each in self.offers), 1)
-        worth = np.r_[[prices.wait] * 2, [prices.fullness.sum()] * 3, a_bus / 100, 1, [a_bus] * types]
+        worth = np.r_[[prices.wait] * 2, [a_bus / 100] * 4, 1, [a_bus] * types]
         self.cost = np.r_[cost, bus * (TIE if spends else 1), OVER_THE_LIMIT * worth]
 
     def best(self) -> list[Offer]:
@@ -94,7 +94,10 @@ class OfferProgram:
         near[self.once.indptr[:-1]] = True
         near |= len(self.offers) <= FEW_OFFERS
         bounds = Bounds(0, np.where(whole, near, np.inf))
-        solved = milp(self.cost, constraints=rows, integrality=whole, bounds=bounds, options=options)
+        cost = (
+            np.where(np.arange(len(whole)) < len(self.offers) + len(self.limits.fleet), 1, OVER_THE_LIMIT) * self.cost
+        )
+        solved = milp(cost, constraints=rows, integrality=whole, bounds=bounds, options=options)
         return [self.offers[n] for n in np.flatnonzero(solved.x[whole] > 0.5)]
 
     def relaxed_best(self) -> list[Offer]:

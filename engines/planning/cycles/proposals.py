@@ -12,7 +12,7 @@ from engines.planning.cycles.offers import Offer, offers_of
 from engines.planning.cycles.periods import PeriodOptions, PeriodOutcomes, Periods
 from engines.planning.cycles.prices import CyclePrices
 from engines.planning.cycles.redrawing import bus_options, with_buses_changed
-from engines.planning.cycles.regular import on_regular_headways, regular_options
+from engines.planning.cycles.regular import REGULAR_OPTIONS, on_regular_headways
 from engines.planning.cycles.route import CycledRoute, RoutePlan
 from engines.planning.forecast import FOLDS, Overfit, demand_of, left_out
 from engines.timetable.replay import Figures
@@ -30,7 +30,7 @@ class Proposals:
 
     route: CycledRoute
     offers: tuple[Offer, ...]
-    tried: frozenset[tuple[PeriodOutcomes, bytes]] = frozenset()
+    tried: frozenset[tuple[RoutePlan, Drawing, bytes]] = frozenset()
     _outcomes: dict[tuple[RoutePlan, object], PeriodOutcomes] = field(default_factory=dict)
 
     @classmethod
@@ -43,16 +43,15 @@ class Proposals:
         if base.free.any() and not any(line.problem.rules.clock_face.all() for line in self.route.lines):
             proposals = proposals._drawing(self.outcomes(base, bus_options), with_buses_changed, prices)
         if any((held & ~anchored).any() for held, anchored in zip(self.route.held, self.route.anchored, strict=True)):
-            proposals = proposals._drawing(
-                self.outcomes(self.route.today, regular_options), on_regular_headways, prices
-            )
+            for options in REGULAR_OPTIONS:
+                proposals = proposals._drawing(self.outcomes(self.route.today, options), on_regular_headways, prices)
         return proposals
 
     def _drawing(self, outcomes: PeriodOutcomes, draw: Drawing, prices: CyclePrices) -> "Proposals":
         choices, price = best_options(outcomes, prices)
         drawn, tried = list[RoutePlan](), set(self.tried)
         for vehicle in np.argsort(price, kind="stable")[:2].tolist():
-            key = outcomes, choices[vehicle].tobytes()
+            key = outcomes.periods.plan, draw, choices[vehicle].tobytes()
             if key not in tried and price[vehicle] <= price.min() * (1 + CLOSE_SECOND):
                 tried.add(key)
                 drawn += draw(outcomes.periods, choices[vehicle], prices, vehicle)

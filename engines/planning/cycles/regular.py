@@ -1,6 +1,7 @@
 """Draws a route on even headways, each with the whole number of buses that its cycle then needs."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -19,13 +20,14 @@ HEADWAYS = 60 * np.r_[5:21, 22, 24, 25, 27, 30, 35, 40, 45, 60]
 KEEP = len(HEADWAYS)  # the option that leaves a period as it is
 MOSTLY, SOME = 0.6, 0.25  # of a period's trips: that may be replaced, and that may be replaced in no other way
 SCALE_RANGE = (0.45, 2.1)
-NEW_HEADWAY = 3  # steps of friction for each change of headway, which riders have to learn
+# Steps of friction for each change of headway, which riders have to learn: to follow demand, and for plain plans.
+NEW_HEADWAY = (5, 30)
 RECOVERY_QUANTILE = 0.7  # a cycle allows for this much of its trips' overruns, if that is more than their layovers
 SQUEEZE = 0.1  # of a bus: a cycle that needs so little more than a whole number may yet fit
 NEAR_MISSES = (300, 120)  # seconds by which a bus may miss a trip and yet be given it, in each fitting
 
 
-def regular_options(periods: Periods) -> PeriodOptions:
+def regular_options(periods: Periods, new_headway: float) -> PeriodOptions:
     """Each of `HEADWAYS`, and `KEEP`, in periods in which riders use the timetable or the clock face is asked."""
     plan, route = periods.plan, periods.plan.route
     trips, loose = len(plan.source), ~np.concatenate(route.anchored)
@@ -53,7 +55,7 @@ def regular_options(periods: Periods) -> PeriodOptions:
     keep = ~possible.any(axis=1) | ~by_rule
     added = buses - periods.buses[:, None]
     return PeriodOptions(
-        np.c_[added, 0 * gap], np.c_[scale, 1 + 0 * gap], np.c_[possible, keep], NEW_HEADWAY * (1 - np.eye(KEEP + 1))
+        np.c_[added, 0 * gap], np.c_[scale, 1 + 0 * gap], np.c_[possible, keep], new_headway * (1 - np.eye(KEEP + 1))
     )
 
 
@@ -138,3 +140,6 @@ def _line_on(
         problem, line.profile, drawn[wanted], np.zeros(wanted.sum(), int), 1.0 * ~kept, even_at_terminals=True
     )
     return new.plus(problem.today.only(kept))
+
+
+REGULAR_OPTIONS = [partial(regular_options, new_headway=steps) for steps in NEW_HEADWAY]

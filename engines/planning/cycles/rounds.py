@@ -26,7 +26,7 @@ from engines.timetable.prices import Prices
 from engines.timetable.replay import Figures
 
 # Factors on the price of waiting at which routes draw, round by round. Later rounds go on from the plans chosen.
-ROUNDS: tuple[tuple[float, ...], ...] = ((0.7, 1.4), (0.85, 1.15), (1,), (1,))
+ROUNDS: tuple[tuple[float, ...], ...] = ((0.7, 1.4), (1,), (0.9, 1.1), (1,), (1,))
 SMALL_DAY = 2500  # trips; on such a day each route is a large share, so a wider choice is worth its time
 WIDE_FIRST_ROUND = (0.3, 0.5, 0.7, 1, 1.4, 2, 2.8, 4)
 FROM_TODAY = 2  # of the rounds

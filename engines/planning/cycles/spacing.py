@@ -24,7 +24,7 @@ from engines.timetable.replay import replay
 UNITS = 50  # to one of standard money, since flows are whole numbers
 # In standard money, a minute: of a headway or link that breaks a rule, and of a headway that riders must learn.
 BROKEN, IRREGULAR = 400, 15
-CAUTION = 1.4  # on the penalty for lateness: trips that are moved to suit estimated overruns suit their errors too
+CAUTION = 1.25  # on the penalty for lateness: trips that are moved to suit estimated overruns suit their errors too
 STAYING = 0.02  # a minute: no trip moves for nothing
 # A headway's cost is a parabola, drawn with straight pieces: from so many minutes on, the slope rises by so much.
 BENDS = ((0, 0.5), (1, 1), (2, 1), (3, 1.5), (5, 2.5), (8, 4))
@@ -160,8 +160,7 @@ def _easy_to_remember(problem: LineProblem, timetable: Timetable, evenly: np.nda
     order = np.lexsort((timetable.departure, origin))
     before, after, gap = order[:-1], order[1:], np.diff(timetable.departure[order] // 60)
     same_terminal = origin[before] == origin[after]
-    kept = problem.rules.clock_face[minute_of(timetable.departure[after])] | (np.diff(gap, append=-1) == 0)
-    together = same_terminal & evenly[before] & evenly[after] & kept
+    together = same_terminal & evenly[before] & evenly[after] & (gap <= LONG_BREAK / 60)
     near = same_terminal & ~evenly[before] & ~evenly[after] & (gap < 2 * above / 60) & np.isfinite(above)
     return [
         (before[together] + first, after[together] + first, 0, UNLIMITED),
