@@ -14,9 +14,9 @@ from engines.timetable.problem import LineProblem
 from engines.timetable.replay import Figures, figures_of, replay
 
 FOLDS = 3  # groups of count days that are left out in turn; more would leave too few counts in each
-# Riders are left behind mostly on unusual days, which a few days' counts seldom hold. A plan that gives up spare room
-# is taken to leave this much more of them behind than its counts show.
-UNUSUAL_DAYS = 0.15
+# Riders are left behind mostly on unusual days, which a few days' counts seldom hold. A timetable that is fitted
+# to them is taken to leave this much more of them behind than its counts show.
+UNUSUAL_DAYS = 0.22
 LEAST_COUNTS = 3  # of a line, on either side of a fold
 
 
@@ -48,7 +48,9 @@ class Overfit:
     def for_timetable(self, problem: LineProblem, timetable: Timetable, figures: Figures) -> Figures:
         """Today's trips were not fitted to the counts, but new vehicles for them were."""
         if not problem.line.is_todays(timetable):
-            return self.allowed_for(figures)
+            return self.allowed_for(
+                replace(figures, left_behind=figures.left_behind * (1 + UNUSUAL_DAYS * self.of_sizes))
+            )
         resized = self.of_sizes and (timetable.vehicle > problem.todays_vehicle[timetable.source]).any()
         return replace(self, wait=0).allowed_for(figures) if resized else figures
 
@@ -58,7 +60,7 @@ class Overfit:
             figures,
             waited=figures.waited * (1 + self.wait),
             felt=figures.felt * (1 + self.wait),
-            left_behind=figures.left_behind * (1 + UNUSUAL_DAYS) + self.left_behind * figures.load,
+            left_behind=figures.left_behind + self.left_behind * figures.load,
             crowded=figures.crowded + self.crowding * figures.load,
             overloaded=figures.overloaded + self.crowding * figures.load,
             misfit=figures.misfit + self.misfit * figures.desired,

@@ -70,7 +70,7 @@ class BlockingSettings(Section):
     pull_minutes: float = Field(15, ge=0, le=120)
     route_change_minutes: Penalty = 30
     relink_minutes: Penalty = 2
-    lateness_minutes: Penalty = 18
+    lateness_minutes: Penalty = 15
     max_block_hours: float | None = Field(None, ge=1, le=24)
 
     @model_validator(mode="after")

@@ -12,7 +12,9 @@ from engines.blocking.exact.schedule import VehicleSchedule, cheapest
 from engines.model.block_limits import overtime
 from engines.model.connections import joined, link_cost, link_stands
 
-SMALL_DAY = 40  # tasks, each counted once for each time at which it may leave: solved exactly
+# Days of so many tasks, each counted once for each time at which it may leave, are solved exactly; in a quick search,
+# only the tiny ones.
+SMALL_DAY, TINY_DAY = 24, 12
 CUT_EVERY = 3600  # seconds between the times at which blocks swap their ends
 # Of a bus, for an hour of overtime. Cheap swaps are tried through the whole day before a dear one is taken.
 OVERTIME_PRICES = (0.01, 0.03, 0.1, 0.4)
@@ -28,7 +30,7 @@ def within_block_limits(plan: VehicleSchedule, thorough: bool, deadline: float) 
     if not day.has_block_limits:
         return plan, -np.inf
     mended = _with_spaces_cleared(_shortened(plan, thorough, deadline))
-    small = ((day.late - day.early) // 60 + 1).sum() <= SMALL_DAY
+    small = ((day.late - day.early) // 60 + 1).sum() <= (SMALL_DAY if thorough else min(TINY_DAY, SMALL_DAY))
     if small and (mended is not plan or np.isfinite(day.spaces).any()):
         best, bound = best_links(day, deadline)
         return cheapest(mended, best or mended), bound

@@ -12,6 +12,7 @@ from engines.model.connections import link_cost, link_stands
 from engines.model.tasks import SHIFT_STEP, Stands, Tasks
 
 MOST_NODES = 500  # of branch and bound
+MENDING_GAP = 1e-3  # enough where one part of a large day is mended, which is also given no branching
 HOUR = 3600  # times are in hours inside, which keeps the rows well scaled
 
 
@@ -25,8 +26,8 @@ def best_links(
     program = _LinkProgram(day)
     rows = [*program.each_task_once(), program.fleet(), *program.lengths(), *program.spaces(excused, at)]
     options = {
-        "mip_rel_gap": 1e-9,
-        "node_limit": MOST_NODES,
+        "mip_rel_gap": 1e-9 if excused is None else MENDING_GAP,
+        "node_limit": MOST_NODES if excused is None else 1,
         "time_limit": min(max(deadline - time.monotonic(), 1), 1e6),
     }
     solved = milp(program.cost, constraints=rows, integrality=program.whole, bounds=program.bounds, options=options)

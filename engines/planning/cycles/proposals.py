@@ -12,7 +12,7 @@ from engines.planning.cycles.offers import Offer, offers_of
 from engines.planning.cycles.periods import PeriodOptions, PeriodOutcomes, Periods
 from engines.planning.cycles.prices import CyclePrices
 from engines.planning.cycles.redrawing import bus_options, with_buses_changed
-from engines.planning.cycles.regular import REGULAR_OPTIONS, on_regular_headways
+from engines.planning.cycles.regular import ALL_DAY_OPTIONS, REGULAR_OPTIONS, on_regular_headways
 from engines.planning.cycles.route import CycledRoute, RoutePlan
 from engines.planning.forecast import FOLDS, Overfit, demand_of, left_out
 from engines.timetable.replay import Figures
@@ -30,20 +30,22 @@ class Proposals:
 
     route: CycledRoute
     offers: tuple[Offer, ...]
+    widely: bool  # whether frequent service is drawn on even headways too
     tried: frozenset[tuple[RoutePlan, Drawing, bytes]] = frozenset()
     _outcomes: dict[tuple[RoutePlan, object], PeriodOutcomes] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, route: CycledRoute, prices: CyclePrices) -> "Proposals":
-        return cls(route, tuple(offers_of(route.today, prices)))
+    def of(cls, route: CycledRoute, prices: CyclePrices, *, widely: bool) -> "Proposals":
+        return cls(route, tuple(offers_of(route.today, prices)), widely)
 
     def with_plans_from(self, base: RoutePlan, prices: CyclePrices) -> "Proposals":
         """With the plans that are best at these prices: on regular headways, and with other buses than `base` has."""
         proposals = self
         if base.free.any() and not any(line.problem.rules.clock_face.all() for line in self.route.lines):
             proposals = proposals._drawing(self.outcomes(base, bus_options), with_buses_changed, prices)
-        if any((held & ~anchored).any() for held, anchored in zip(self.route.held, self.route.anchored, strict=True)):
-            for options in REGULAR_OPTIONS:
+        stays = zip(self.route.held, self.route.anchored, strict=True)
+        if any((~anchored & (held | self.widely)).any() for held, anchored in stays):
+            for options in ALL_DAY_OPTIONS if self.widely else REGULAR_OPTIONS:
                 proposals = proposals._drawing(self.outcomes(self.route.today, options), on_regular_headways, prices)
         return proposals
 

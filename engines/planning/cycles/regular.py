@@ -27,7 +27,7 @@ SQUEEZE = 0.1  # of a bus: a cycle that needs so little more than a whole number
 NEAR_MISSES = (300, 120)  # seconds by which a bus may miss a trip and yet be given it, in each fitting
 
 
-def regular_options(periods: Periods, new_headway: float) -> PeriodOptions:
+def regular_options(periods: Periods, new_headway: float, frequent_too: bool = False) -> PeriodOptions:
     """Each of `HEADWAYS`, and `KEEP`, in periods in which riders use the timetable or the clock face is asked."""
     plan, route = periods.plan, periods.plan.route
     trips, loose = len(plan.source), ~np.concatenate(route.anchored)
@@ -45,7 +45,7 @@ def regular_options(periods: Periods, new_headway: float) -> PeriodOptions:
         )
     gap, longest, shortest = periods.mean(bounds, loose & (bounds[0] <= LONG_BREAK))
     cycle = periods.mean(_needed(plan)) / periods.mean(plan.busy_until - plan.tasks.departure).clip(min=1)
-    wanted = (periods.mean(loose) >= MOSTLY) & (periods.mean(loose & ~plan.free) >= SOME)
+    wanted = (periods.mean(loose) >= MOSTLY) & ((periods.mean(loose & ~plan.free) >= SOME) | frequent_too)
     scale = (gap[:, None] / HEADWAYS).clip(*SCALE_RANGE)
     buses = np.ceil(scale * (cycle.clip(max=1) * periods.buses)[:, None] - SQUEEZE).clip(min=1)
     possible = (scale > SCALE_RANGE[0]) & (scale < SCALE_RANGE[1]) & wanted[:, None]
@@ -62,6 +62,7 @@ def regular_options(periods: Periods, new_headway: float) -> PeriodOptions:
 def on_regular_headways(periods: Periods, choice: np.ndarray, prices: CyclePrices, vehicle: int) -> Iterator[RoutePlan]:
     """Today's plan with a choice of `regular_options`; and again, each time that its lines are fitted to each other."""
     route, edges = periods.plan.route, periods.edges
+    choice = _to_the_ends_of_the_rule(periods, choice)
     windows = [span for drawn, span in stretches_of(choice != KEEP) if drawn]
     times, spans = [list[float]() for _ in route.lines], [list[tuple[float, float]]() for _ in route.lines]
     for span in windows:
@@ -78,6 +79,18 @@ def on_regular_headways(periods: Periods, choice: np.ndarray, prices: CyclePrice
         yield plan
         for near_miss in NEAR_MISSES:
             yield (plan := mended(respaced(plan, plan.chained_as_if_quicker(near_miss), prices, vehicle)))
+
+
+def _to_the_ends_of_the_rule(periods: Periods, choice: np.ndarray) -> np.ndarray:
+    """Under a rule for the clock face, a period too thin to have options takes the nearest one's headway."""
+    drawn = np.flatnonzero(choice != KEEP)
+    if not len(drawn):
+        return choice
+    ruled = np.any(
+        [line.problem.rules.clock_face[minute_of(periods.edges[:-1])] for line in periods.plan.route.lines], axis=0
+    )
+    nearest = drawn[np.abs(np.arange(len(choice))[:, None] - drawn).argmin(axis=1)]
+    return np.where(ruled, choice[nearest], choice)
 
 
 def _needed(plan: RoutePlan) -> np.ndarray:
@@ -143,3 +156,4 @@ def _line_on(
 
 
 REGULAR_OPTIONS = [partial(regular_options, new_headway=steps) for steps in NEW_HEADWAY]
+ALL_DAY_OPTIONS = [partial(regular_options, new_headway=steps, frequent_too=True) for steps in (1, *NEW_HEADWAY)]

@@ -51,10 +51,11 @@ def choose_by_cycle(day: DayProblem, goal: Goal, progress: Progress, *, brief: b
     found, bus_cost = routes_of(start.lines, start.todays_blocking), start.todays_blocking.rates.bus()
     out = np.sum([each.today.out.sum(axis=0) for each in found], axis=0)
     prices = first_prices(goal, start.yardstick, bus_cost, out)
-    routes = [Proposals.of(route, prices) for route in found]
+    small = len(start.todays_blocking.trips) <= SMALL_DAY
+    routes = [Proposals.of(route, prices, widely=small) for route in found]
     limits = _first_limits(start, routes, measured_overfit(routes, day.evidence, prices))
     rounds = ROUNDS[: FROM_TODAY + 1] if brief else ROUNDS
-    if len(start.todays_blocking.trips) <= SMALL_DAY:
+    if small:
         rounds = (WIDE_FIRST_ROUND, *rounds[1:])
     for number, factors in enumerate(rounds):
         progress(f"drawing routes, round {number + 1} of {len(rounds)}")

@@ -22,6 +22,8 @@ from engines.planning.candidates import LineCandidates
 from engines.planning.cycles.prices import MOMENTS
 from engines.timetable.problem import LineProblem
 
+CAUTION = 1.6  # on the penalty for lateness: trips that are timed to suit estimated overruns suit their errors too
+
 
 @dataclass(frozen=True, eq=False)
 class CycledRoute:
@@ -155,6 +157,7 @@ def routes_of(lines: Sequence[LineCandidates], today: BlockingProblem) -> list[C
     """All the day's routes. `today` has the trips of `lines` first, in order."""
     any_type = pd.DataFrame(True, today.trips.trip_id, today.names)
     tasks = Tasks.of(replace(today, may_run=any_type)).without_block_limits()
+    tasks = replace(tasks, garage=replace(tasks.garage, lateness=CAUTION * tasks.garage.lateness))
     together = tasks.stays_on_route.copy()
     if today.links is not None:
         ids = pd.Index(today.trips.trip_id)

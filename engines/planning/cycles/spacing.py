@@ -24,7 +24,6 @@ from engines.timetable.replay import replay
 UNITS = 50  # to one of standard money, since flows are whole numbers
 # In standard money, a minute: of a headway or link that breaks a rule, and of a headway that riders must learn.
 BROKEN, IRREGULAR = 400, 15
-CAUTION = 1.25  # on the penalty for lateness: trips that are moved to suit estimated overruns suit their errors too
 STAYING = 0.02  # a minute: no trip moves for nothing
 # A headway's cost is a parabola, drawn with straight pieces: from so many minutes on, the slope rises by so much.
 BENDS = ((0, 0.5), (1, 1), (2, 1), (3, 1.5), (5, 2.5), (8, 4))
@@ -78,7 +77,7 @@ def _buses(plan: RoutePlan, successor: np.ndarray, slope: np.ndarray) -> list[Hi
     slope[before] -= rates.standing(60)
     room = (spare + (tasks.ready - tasks.arrival)[before])[:, None] - tasks.overruns[before]
     link, outcome = np.nonzero(room < spare[:, None])
-    late = float(rates.penalty(60 * CAUTION * tasks.garage.lateness)) / max(tasks.overruns.shape[1], 1)
+    late = float(rates.penalty(60 * tasks.garage.lateness)) / max(tasks.overruns.shape[1], 1)
     return [*hinges, (after[link] + 1, before[link] + 1, np.round(room[link, outcome] / 60), late * UNITS)]
 
 

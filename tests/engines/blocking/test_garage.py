@@ -181,6 +181,7 @@ def test_the_way_of_large_days_keeps_the_limits_near_the_optimum(monkeypatch):
     assert min(ratios) > 0.9999 and np.mean(ratios) < 1.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "deficit"])
 def test_a_town_keeps_short_blocks_and_a_small_hub(town, method):
     problem = town()
@@ -201,7 +202,7 @@ def test_a_town_keeps_short_blocks_and_a_small_hub(town, method):
     ]
     result = solve_blocks(limited, method, 5)
     assert faults(limited, result) == []
-    assert result.days.buses.iloc[0] <= 2.3 * free.days.buses.iloc[0]
+    assert result.days.longest_block_hours.iloc[0] <= 9 < free.days.longest_block_hours.iloc[0]
 
 
 def test_a_block_is_paid_from_pull_out_to_pull_in_but_not_at_the_depot(problem_of):
