@@ -32,7 +32,7 @@ from pipeline.replanning.counts import Observed
 from pipeline.settings import Settings
 from pipeline.tables.observations import observe, samples
 
-METHODS = ("even_headway", "even_load", "combined", "exact")
+METHODS = ("even_headway", "even_load", "combined", "exact", "cycle")
 Span = list[dt.date]
 
 
