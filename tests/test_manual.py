@@ -76,7 +76,9 @@ def test_every_setting_is_explained_on_its_tables_page_with_its_default():
             for passage in re.split(r"\n\n|\n(?=\| |- )", prose)
             if f"`{key}`" in passage or f"`[{table}.{key}]`" in passage
         ]
-        if isinstance(default, bool):
+        if isinstance(default, dict):  # a table of the user's own keys, which is explained by an example
+            passages = re.findall(rf"(?m)^\[{table}\.{key}\] +#", page(SETTINGS_PAGES[table])) or passages
+        elif isinstance(default, bool):
             passages = [passage for passage in passages if not default or "true" in passage]
         elif isinstance(default, int | float):
             passages = [passage for passage in passages if re.search(rf"(?<![\d.]){default:g}(?!\.?\d)", passage)]

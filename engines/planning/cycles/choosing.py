@@ -16,8 +16,8 @@ from engines.planning.forecast import Overfit
 from engines.planning.goal import FULLNESS_WEIGHTS, Goal, Yardstick
 from engines.timetable.replay import Figures
 
-WORTH_A_CHANGE = 0.008  # of a route's cost: a smaller gain does not pay for new timetables at its stops
-WORTH_A_SECOND_SIZE = 0.003  # the same, for dispatching two sizes on one route
+WORTH_A_CHANGE = 0.005  # of a route's cost: a smaller gain does not pay for new timetables at its stops
+WORTH_A_SECOND_SIZE = 0.002  # the same, for dispatching two sizes on one route
 REGULARITY_LOSS = 0.015  # the most by which the share of infrequent departures that are regular may fall
 OVER_THE_LIMIT = 100  # times a limit's price: what passing it costs, so that a choice exists; its square at the last
 PRICE_STEP = 2  # the most that a price moves in one round, as a factor

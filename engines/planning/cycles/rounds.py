@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -26,12 +28,12 @@ from engines.timetable.prices import Prices
 from engines.timetable.replay import Figures
 
 # Factors on the price of waiting at which routes draw, round by round. Later rounds go on from the plans chosen.
-ROUNDS: tuple[tuple[float, ...], ...] = ((0.7, 1.4), (1,), (0.9, 1.1), (1,), (1,))
+ROUNDS: tuple[tuple[float, ...], ...] = ((0.7, 1.4), (1,), (0.9, 1.1), (1,), (0.9, 1.1), (1,))
 SMALL_DAY = 2500  # trips; on such a day each route is a large share, so a wider choice is worth its time
 WIDE_FIRST_ROUND = (0.3, 0.5, 0.7, 1, 1.4, 2, 2.8, 4)
 FROM_TODAY = 2  # of the rounds
-MOST_TRIALS = 5
-CLOSE_ENOUGH = 0.002  # of the budget: less that is left unspent is not worth another trial
+MOST_TRIALS = 4
+CLOSE_ENOUGH = 0.004  # of the budget: less that is left unspent is not worth another trial
 FLEET_STEP = 0.96  # each time that the fleet proves too small, the routes are given this share of what they used
 
 
@@ -47,7 +49,11 @@ class _BlockedChoice:
 def choose_by_cycle(day: DayProblem, goal: Goal, progress: Progress, *, brief: bool = False) -> DayChoice:
     """`brief` takes fewer rounds, for a day type with few dates."""
     with threads_for(day.lines) as threads:
-        start = SearchState.start(day, goal, threads)
+        return _choose(SearchState.start(day, goal, threads), progress, brief)
+
+
+def _choose(start: SearchState, progress: Progress, brief: bool) -> DayChoice:
+    day, goal = start.day, start.goal
     found, bus_cost = routes_of(start.lines, start.todays_blocking), start.todays_blocking.rates.bus()
     out = np.sum([each.today.out.sum(axis=0) for each in found], axis=0)
     prices = first_prices(goal, start.yardstick, bus_cost, out)
@@ -59,7 +65,7 @@ def choose_by_cycle(day: DayProblem, goal: Goal, progress: Progress, *, brief: b
         rounds = (WIDE_FIRST_ROUND, *rounds[1:])
     for number, factors in enumerate(rounds):
         progress(f"drawing routes, round {number + 1} of {len(rounds)}")
-        routes, prices = _after_a_round(routes, limits, prices, factors, from_today=number < FROM_TODAY)
+        routes, prices = _after_a_round(start.threads, routes, limits, prices, factors, from_today=number < FROM_TODAY)
     routes, started = [route.with_sizes_at(prices) for route in routes], time.monotonic()
 
     trials, missed = _trials(start, [route.offers for route in routes], limits, prices, progress)
@@ -89,19 +95,25 @@ def _first_limits(start: SearchState, routes: Sequence[Proposals], overfit: Over
     """Routes that are blocked apart may need more than they do together, which the limits have to allow for."""
     day, todays, today = start.day, [route.offers[0] for route in routes], start.todays_blocking
     available, bus_cost = buses_available(today.vehicles), today.rates.bus()
-    budget = day.budget + max(cost_together(todays, bus_cost) - day.cost_today, 0)
+    budget = day.budget * (1 - CLOSE_ENOUGH) + max(cost_together(todays, bus_cost) - day.cost_today, 0)
     fleet = np.maximum(available, fleet_together(todays))
     return NetworkLimits(start.goal, start.yardstick, day.settled_after, overfit, budget, fleet, bus_cost)
 
 
 def _after_a_round(
-    routes: list[Proposals], limits: NetworkLimits, prices: CyclePrices, factors: Sequence[float], *, from_today: bool
+    threads: Executor,
+    routes: list[Proposals],
+    limits: NetworkLimits,
+    prices: CyclePrices,
+    factors: Sequence[float],
+    *,
+    from_today: bool,
 ) -> tuple[list[Proposals], CyclePrices]:
     offers = [route.offers for route in routes]
     bases = [own[0] for own in offers] if from_today else OfferProgram(offers, limits, prices).relaxed_best()
     for factor in factors:
         own = replace(prices, wait=prices.wait * factor)
-        routes = [route.with_plans_from(base.plan, own) for route, base in zip(routes, bases, strict=True)]
+        routes = list(threads.map(Proposals.with_plans_from, routes, (base.plan for base in bases), repeat(own)))
     return routes, OfferProgram([route.offers for route in routes], limits, prices).next_prices()
 
 

@@ -157,7 +157,6 @@ def routes_of(lines: Sequence[LineCandidates], today: BlockingProblem) -> list[C
     """All the day's routes. `today` has the trips of `lines` first, in order."""
     any_type = pd.DataFrame(True, today.trips.trip_id, today.names)
     tasks = Tasks.of(replace(today, may_run=any_type)).without_block_limits()
-    tasks = replace(tasks, garage=replace(tasks.garage, lateness=CAUTION * tasks.garage.lateness))
     together = tasks.stays_on_route.copy()
     if today.links is not None:
         ids = pd.Index(today.trips.trip_id)
@@ -173,6 +172,8 @@ def routes_of(lines: Sequence[LineCandidates], today: BlockingProblem) -> list[C
         depot = tasks.fleet.depot[np.minimum(pulls + own.cost, tasks.penalty).sum(axis=1).argmin()]
         layers = tasks.fleet.layer_of(np.arange(len(today.vehicles)), np.full(len(today.vehicles), depot))
         own = replace(own, cost=np.minimum(own.cost, tasks.penalty))
+        if any(not lines[n].problem.fixed.all() for n in numbers):
+            own = replace(own, garage=replace(own.garage, lateness=CAUTION * own.garage.lateness))
         names = tuple(today.column("route_id", "").iloc[rows].unique())
         members = tuple(lines[n] for n in numbers), tuple(numbers)
         routes.append(CycledRoute(names, *members, own, layers, usual_type(today.vehicles), allowed[rows], types[rows]))
