@@ -29,7 +29,7 @@ MEASURES: dict[str, tuple[str, Unit, str]] = {
     "spells": ("Spells", "count", "Stretches of work from a pull-out to a pull-in"),
     "route_changes": ("Changes of route", "count", "Within a spell"),
     "longest_block_hours": ("Longest block, hours", "tenths", "From its first departure to its last arrival"),
-    "late_departures": ("Late departures", "share", "Expected over 5 minutes late because the bus is not back"),
+    "late_departures": ("Late departures", "share", "Over 5 minutes late as the bus is not back; flatters the plan"),
     "mean_wait_minutes": ("Mean wait", "minutes", "Of a rider who comes to the stop at random"),
     "felt_wait_minutes": ("Wait as felt", "minutes", "Of riders who time their arrival when buses are infrequent"),
     "regular_share": ("Regular departures", "share", "Of infrequent ones: they repeat each hour or keep their headway"),

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from engines.blocking.exact.late_buses import bound_with_late_buses
 from engines.blocking.exact.link_program import best_links
 from engines.blocking.exact.mending import allowance, retyped
 from engines.blocking.exact.schedule import VehicleSchedule, cheapest
@@ -34,7 +35,7 @@ def within_block_limits(plan: VehicleSchedule, thorough: bool, deadline: float) 
     if small and (mended is not plan or np.isfinite(day.spaces).any()):
         best, bound = best_links(day, deadline)
         return cheapest(mended, best or mended), bound
-    return mended, -np.inf
+    return mended, bound_with_late_buses(day) if thorough and mended is not plan else -np.inf
 
 
 def _shortened(plan: VehicleSchedule, thorough: bool, deadline: float) -> VehicleSchedule:

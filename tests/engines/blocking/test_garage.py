@@ -11,6 +11,7 @@ import pytest
 
 from engines.blocking.check import faults
 from engines.blocking.exact import limits, search
+from engines.blocking.exact.late_buses import bound_with_late_buses
 from engines.blocking.exact.solve import solve
 from engines.blocking.pricing import result_of
 from engines.blocking.solve import solve_blocks
@@ -18,6 +19,7 @@ from engines.demand.overruns import likely_overruns
 from engines.model.blocks import BlockingProblem, DayType
 from engines.model.garage import GarageRules, through_routes
 from engines.model.lateness import late_departures
+from engines.model.tasks import Tasks
 from engines.model.vehicles import VehicleType
 
 RULES = ["standing", "pulls", "depot", "change", "through", "relink", "lateness", "length", "spaces", "wait", "types"]
@@ -179,6 +181,16 @@ def test_the_way_of_large_days_keeps_the_limits_near_the_optimum(monkeypatch):
         assert day.objective_bound <= best + 0.01
         ratios.append((day.cost + day.penalties) / best)
     assert min(ratios) > 0.9999 and np.mean(ratios) < 1.02
+
+
+def test_the_bound_on_large_days_knows_that_late_buses_start_late():
+    gains = []
+    for seed in range(12):
+        problem = random_problem(seed, ["length", *["standing", "pulls", "change"] * (seed % 2)])
+        bound = bound_with_late_buses(Tasks.of(problem).on_day(problem, "day"))
+        assert bound <= optimum(problem) + 0.01
+        gains.append(bound - optimum(replace(problem, day_types=(DayType("day", frozenset(["all"])),))))
+    assert np.median(gains) > 100
 
 
 @pytest.mark.slow
