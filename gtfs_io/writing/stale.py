@@ -40,9 +40,11 @@ def changed_ids(schedule: Schedule, trips: pd.DataFrame, since: str) -> dict[str
     shifted = planned.source_trip_id[
         planned.service_id != planned.source_trip_id.map(today.set_index("trip_id").service_id)
     ]
+    was, now = today[["block_id", "trip_id", "departure"]], planned[["block_id", "source_trip_id", "departure"]]
+    work = was.merge(now.set_axis(was.columns, axis=1), how="outer", indicator="side")
     return {
         "trip": pd.Index(today.feed_trip_id[~today.trip_id.isin(same.trip_id) | today.trip_id.isin(split)]),
-        "block": pd.Index(today.block_id).difference(planned.block_id).difference([""]),
+        "block": pd.Index(today.block_id).intersection(work.block_id[work.side != "both"]).difference([""]),
         "service": pd.Index(today.service_id[today.trip_id.isin(shifted)]),
     }
 

@@ -27,7 +27,8 @@ PEAK_SMOOTHING = 2  # moments
 SCARCEST = 10  # times its cost: the most that a scarce bus is taken to be worth
 TIE = 0.01  # the weight of money where it is a budget, and not the goal
 GAP, MOST_NODES = 0.001, 100  # of branch and bound
-FEW_OFFERS, NEAR = 300, 250  # with more offers, only those within so much standard money of the relaxation are searched
+# With more routes the relaxation is a good guide, and only offers within so much standard money of it are searched.
+FEW_ROUTES, NEAR = 25, 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,7 @@ class OfferProgram:
         relaxed = self._relaxed
         near = ~whole | (relaxed.lower.marginals <= NEAR)
         near[self.once.indptr[:-1]] = True
-        near |= len(self.offers) <= FEW_OFFERS
+        near |= self.once.shape[0] <= FEW_ROUTES
         bounds = Bounds(0, np.where(whole, near, np.inf))
         cost = (
             np.where(np.arange(len(whole)) < len(self.offers) + len(self.limits.fleet), 1, OVER_THE_LIMIT) * self.cost

@@ -87,8 +87,10 @@ def measured_overfit(routes: Sequence[Proposals], evidence: Sequence[CountEviden
                 PeriodOutcomes.of(whole.periods, whole.options, _riders(route, evidence, number + fold, side))
                 for side in (False, True)
             )
-            choices = (best_options(each, prices) for each in (whole, blind))
-            seen, unseen = (riders.figures(choice[best := int(price.argmin())], best) for choice, price in choices)
+            # On one type, since a flip between two trades crowding for money and says nothing of the fit.
+            (seen_choice, price), (unseen_choice, _) = (best_options(each, prices) for each in (whole, blind))
+            vehicle = int(price.argmin())
+            seen, unseen = (riders.figures(choice[vehicle], vehicle) for choice in (seen_choice, unseen_choice))
             pairs += zip(seen, unseen, strict=True)
     return replace(Overfit.pooled(pairs), of_sizes=True)
 

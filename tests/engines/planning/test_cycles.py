@@ -20,6 +20,7 @@ from engines.planning.cycles.offers import offers_of
 from engines.planning.cycles.prices import MOMENTS, CyclePrices
 from engines.planning.cycles.proposals import Proposals
 from engines.planning.cycles.route import RoutePlan, routes_of
+from engines.planning.forecast import Overfit
 from engines.planning.goal import Save, Serve
 from engines.planning.hinges import least_cost_shifts
 from engines.planning.plan import plan_network
@@ -84,9 +85,10 @@ def test_the_shifts_of_trips_equal_brute_force(seed):
 
 
 @pytest.mark.slow
-def test_a_small_routes_plan_is_as_good_as_the_best_of_all_even_timetables():
+def test_a_small_routes_plan_is_as_good_as_the_best_of_all_even_timetables(monkeypatch):
     """Every pair of whole-minute headways for the busy hours and the quiet ones, on each size, blocked and ridden."""
-    problem = paid_shuttle((3.0, 0.4), rules={"regular_above": 3600})
+    problem, overfit = paid_shuttle((3.0, 0.4), rules={"regular_above": 3600}), Overfit(of_sizes=True)
+    monkeypatch.setattr(rounds, "measured_overfit", lambda *_: overfit)  # these counts have no noise
     route, bus_cost = route_of(problem), np.array([300, 200])
     lines, prices, was, best = route.lines, PRICES, offers_of(route.today, PRICES)[0], np.inf
     for busy, quiet, lag in product(range(6, 12), range(10, 31, 2), (25, 30)):
@@ -99,7 +101,7 @@ def test_a_small_routes_plan_is_as_good_as_the_best_of_all_even_timetables():
             for line, each in zip(lines, times, strict=True)
         )
         for offer in offers_of(RoutePlan(route, tuple(own)), prices) if np.diff(times).max() <= 1800 else ():
-            now, before = (sum(each.figures[1:], each.figures[0]) for each in (offer, was))
+            now, before = (each.expected(overfit) for each in (offer, was))
             if now.waited <= before.waited and now.felt <= before.felt and (now.fullness <= before.fullness).all():
                 best = min(best, cost_together([offer], bus_cost))
     comparison = plan_network(problem)[0].comparison

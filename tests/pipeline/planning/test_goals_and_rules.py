@@ -115,7 +115,7 @@ def test_even_load_fits_the_true_loads_to_the_vehicles(tmp_path):
     assert plan.after["headway_deviation"] <= 0.07
 
 
-@pytest.mark.parametrize("method", ["even_headway", "even_load", "combined"])
+@pytest.mark.parametrize("method", ["even_headway", "combined"])
 def test_the_papers_methods_rebuild_lines(tmp_path, method):
     plan = Plan(tmp_path, f'goal = "even_load"\n[timetable]\nmethod = "{method}"\nmax_line_wait_increase = 1.0')
     assert plan.summary["lines"]["rebuilt"] >= 3

@@ -76,7 +76,9 @@ def test_the_search_finds_a_trip_even_on_another_day_type(open_report, demo_rele
 def test_the_page_shows_the_figures_of_summary_json(open_report, demo_release):
     page, summary = open_report(demo_release), json.loads((demo_release / "summary.json").read_text())
     figures = pd.json_normalize({side: summary[side] for side in ("before", "after")}).iloc[0].dropna()
-    assert f"{figures.pop('after.lower_bound'):,.0f}" in page.locator(".lead:visible").inner_text()
+    for key in ("objective", "objective_lower_bound"):
+        assert f"{figures.pop(f'after.{key}'):,.0f}" in page.locator(".lead:visible").inner_text()
+    figures.pop("after.lower_bound")
     for key, value in figures.items():
         shown = page.locator(f"[data-figure='{key}']").inner_text()
         number = shown.replace(",", "").removesuffix(" min").removesuffix("%")
@@ -91,7 +93,7 @@ def test_the_terminals_maxima_add_up_to_the_fleet_between_its_bounds(open_report
     page, summary = open_report(awkward.release, "fleet"), json.loads((awkward.release / "summary.json").read_text())
     rungs = [int(text) for text in page.locator(".ladder .number").all_text_contents()]
     needs = [int(text.split()[1]) for text in page.locator("figure small").all_text_contents()]
-    assert rungs == sorted(rungs)
+    assert rungs[:-1] == sorted(rungs[:-1]) and rungs[-1] == summary["before"]["buses"]
     assert sum(needs) == rungs[3] == rungs[4] == summary["after"]["buses"]
 
 
