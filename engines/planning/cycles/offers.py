@@ -16,6 +16,7 @@ from engines.planning.forecast import Overfit
 from engines.timetable.prices import BREACH, Prices, headways_too_short, off_the_clock_face
 from engines.timetable.replay import Figures, figures_of
 
+FEW_SPELLS = 10  # on such a route, one larger bus can decide whether a plan keeps the limits
 FULLNESS_FACTORS = (0, 0.25, 0.5, 0.7, 1, 1.4, 2, 4, 30)  # times the prices of fullness, at which sizes are offered
 
 
@@ -101,6 +102,13 @@ def _keeps_crowding(line: LineCandidates, figures: Figures) -> bool:
     return figures.crowded_share <= line.allowance.most_crowded + 1e-12
 
 
+def _first_upgrades(price: np.ndarray, fullness: np.ndarray) -> np.ndarray:
+    """On a small route, the factors at which the first two spells go up from the last of some types to the first."""
+    gain, added = fullness[:, -1] - fullness[:, 0], price[:, 0] - price[:, -1]
+    worth = (gain > 1e-9) & (added > 0) & (len(price) <= FEW_SPELLS)
+    return np.sort(added[worth] / gain[worth])[:2] * (1 + 1e-6)
+
+
 class _PricedSpells:
     """What each of a plan's spells would cost on each type, and how full its trips would be."""
 
@@ -155,7 +163,7 @@ class _PricedSpells:
         found = {
             (types := np.where(choice, price + factor * fullness, np.inf).argmin(axis=1)).tobytes(): types
             for choice in choices
-            for factor in FULLNESS_FACTORS
+            for factor in (*FULLNESS_FACTORS, *_first_upgrades(price[:, choice], fullness[:, choice]))
         }
         each = np.arange(len(price))
         least = self.barred.min(axis=1).sum()

@@ -126,6 +126,7 @@ def test_a_schedulers_rules_hold_in_the_published_feed(tmp_path):
     plan = Plan(
         tmp_path,
         """
+        goal = "even_load"
         [timetable]
         pinned_trips = ["1-0-wee-2110"]
         [[timetable.rules]]
