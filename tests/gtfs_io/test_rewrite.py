@@ -11,6 +11,8 @@ from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.writing.rewrite import rewrite_feed
 from gtfs_io.writing.validate import validator_errors
 
+pytestmark = pytest.mark.slow
+
 FREQUENCIES = "trip_id,start_time,end_time,headway_secs\n"
 INFO = "feed_publisher_name,feed_publisher_url,feed_lang,feed_version\nTown,https://example.org,en,spring\n"
 

@@ -13,6 +13,8 @@ from gtfs_io.times import clock
 from gtfs_io.writing.validate import validator_errors
 from pipeline.cli import main
 
+pytestmark = pytest.mark.slow
+
 # Kilometres north of the first stop.
 STOPS = {"A": 0, "B": 4, "C": 8, "L": 30, "M": 33, "P": 60, "Q": 65, "R": 66}
 TRIPS = [

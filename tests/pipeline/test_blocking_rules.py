@@ -22,6 +22,8 @@ from pipeline.replanning.counts import Observed
 from pipeline.settings.load import load_settings
 from pipeline.tables.observations import observe
 
+pytestmark = pytest.mark.slow
+
 # B is 11 km north of A: an estimated 29 minutes. A2 is across the street from A, and no trip ends at M.
 STOPS = {"A": 45.0, "A2": 45.0005, "M": 45.05, "B": 45.1}
 DEPOT = '[[blocking.depots]]\nname = "Yard"\nlat = 45.01\nlon = 7\n'
@@ -190,7 +192,6 @@ NEAR_MISS = "a 1 A B 08:20 08:50", "e 2 B A 08:33 09:03", "f 2 B A 08:53 09:23",
         ("shift_minutes = 2\n[[timetable.rules]]\nclock_face = true", 0),
     ],
 )
-@pytest.mark.slow
 def test_a_trip_moves_only_where_that_is_allowed_and_saves_a_bus(plan, text, saved):
     feed = feed_of(*NEAR_MISS, "d 2 B A 08:13 08:43", "z 1 A B 08:10 09:05")
     still, moved = plan(feed).trips, plan(feed, text).trips
@@ -198,7 +199,6 @@ def test_a_trip_moves_only_where_that_is_allowed_and_saves_a_bus(plan, text, sav
     assert list(moved.source_trip_id[moved.departure != still.departure]) == ["f"] * saved
 
 
-@pytest.mark.slow
 def test_steady_blocks_change_only_for_a_real_gain(plan):
     feed = feed_of(*(f"{trip} {block}" for trip, block in zip(THERE_AND_BACK, "XXY", strict=True)))
     assert chains(plan(feed, "[timetable]\nmin_gain = 0.5", steady=True)) == ["a b", "c"]
@@ -234,7 +234,6 @@ def test_a_wrong_rule_is_refused_with_its_cure(settings_of, text, table, said):
 
 
 @pytest.mark.parametrize(("method", "counted"), [("exact", True), ("deficit", False)])
-@pytest.mark.slow
 def test_every_rule_reaches_the_release(tmp_path, settings_of, method, counted):
     feed, counts = write_demo(tmp_path / "in")
     text = (

@@ -9,6 +9,8 @@ from pipeline.settings.load import load_settings
 from tests.pipeline.planned import planned
 from tests.pipeline.test_blocking_rules import feed_of
 
+pytestmark = pytest.mark.slow
+
 FORMER = """
 [[vehicles]]
 name = "standard"

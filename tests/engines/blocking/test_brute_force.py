@@ -16,6 +16,8 @@ from engines.blocking.exact.solve import solve
 from engines.model.blocks import BlockingProblem, NoFeasiblePlan
 from engines.model.vehicles import VehicleType
 
+pytestmark = pytest.mark.slow
+
 RULES = [
     "depots", "available", "types", "extra", "operators", "interlining", "wait", "bands", "links", "frozen", "shifts",
     "today",

@@ -165,6 +165,7 @@ def test_each_price_and_limit_gives_the_optimum_and_matters(rule):
 
 
 @pytest.mark.parametrize("batch", range(4))
+@pytest.mark.slow
 def test_prices_and_limits_together_give_the_optimum(batch, monkeypatch):
     monkeypatch.setattr(search, "TINY", 600 * (batch % 2))  # half take the way of large days
     for seed in range(100 + 10 * batch, 110 + 10 * batch):
@@ -172,6 +173,7 @@ def test_prices_and_limits_together_give_the_optimum(batch, monkeypatch):
         compare(random_problem(seed, [rule for rule in RULES if random.random() < 0.6]))
 
 
+@pytest.mark.slow
 def test_the_way_of_large_days_keeps_the_limits_near_the_optimum(monkeypatch):
     monkeypatch.setattr(limits, "SMALL_DAY", 0)
     ratios = []

@@ -109,6 +109,7 @@ def test_a_small_routes_plan_is_as_good_as_the_best_of_all_even_timetables(monke
     assert comparison["after"]["cost"] <= best + 0.01
 
 
+@pytest.mark.slow
 def test_the_networks_choice_equals_brute_force_over_its_offers(monkeypatch):
     seen, best = [], OfferProgram.best
     monkeypatch.setattr(OfferProgram, "best", lambda program: seen.append((program, best(program))) or seen[-1][1])
@@ -121,6 +122,7 @@ def test_the_networks_choice_equals_brute_force_over_its_offers(monkeypatch):
     assert chosen.cost_alone + chosen.penalties <= 1.004 * min(each.cost_alone + each.penalties for each in keeping)
 
 
+@pytest.mark.slow
 def test_headways_follow_from_the_cycle_and_the_sentence_says_what_changed():
     account, blocks = plan_network(paid_shuttle((3.0, 0.4), hours=8))
     gaps = np.diff(outbound := departures(blocks, "0")) / 60
@@ -131,6 +133,7 @@ def test_headways_follow_from_the_cycle_and_the_sentence_says_what_changed():
     assert "fewer trips from" in words and "saves" in words
 
 
+@pytest.mark.slow
 def test_a_route_that_would_gain_little_keeps_its_trips():
     account, blocks = plan_network(paid_shuttle((1.5, 1.45), goal=Save(least_gain=0.1)))
     assert set(blocks.trips.status) == {"kept"} and set(account.lines.changed) == {""}
@@ -188,6 +191,7 @@ def test_no_plan_that_was_found_and_keeps_the_goal_is_cheaper_than_the_one_publi
     assert found and comparison["after"]["cost"] <= min(keeping) + 0.01
 
 
+@pytest.mark.slow
 def test_serve_spends_todays_money_on_shorter_waits():
     comparison = plan_network(paid_shuttle((3.0, 0.4), hours=8, goal=Serve()))[0].comparison
     before, after = comparison["before"], comparison["after"]

@@ -9,6 +9,8 @@ import pytest
 from gtfs_io.counts import CountOptions, read_counts
 from gtfs_io.findings import InputError
 
+pytestmark = pytest.mark.slow
+
 LAYOUTS = Path(__file__).parents[3].parent / "shared/data/count-layouts"
 RIDE = "trip_id,stop_id,stop_sequence,record_use,service_date,boardings,alightings,load_count,load_type\n"
 VISITS = "service_date,trip_id_performed,trip_stop_sequence,stop_id,boarding_1,boarding_2,alighting_1,departure_load\n"

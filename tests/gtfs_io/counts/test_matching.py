@@ -5,6 +5,8 @@ import pytest
 from gtfs_io.counts import match_rates
 from gtfs_io.findings import InputError
 
+pytestmark = pytest.mark.slow
+
 TRIPS = "date,trip_id,route,direction,start,max_load\n"
 STOPS = "date,trip_id,route,stop,time,load\n"
 

@@ -8,7 +8,7 @@ from gtfs_io.feed.files import read_feed
 from gtfs_io.feed.schedule import read_schedule
 
 DATA = Path(__file__).parents[3].parent / "shared/data"
-pytestmark = pytest.mark.skipif(not DATA.exists(), reason="needs the shared data")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not DATA.exists(), reason="needs the shared data")]
 
 
 def counts_of(city, name, **options):

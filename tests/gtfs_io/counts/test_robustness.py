@@ -12,6 +12,8 @@ import pytest
 
 from gtfs_io.findings import InputError
 
+pytestmark = pytest.mark.slow
+
 ROUNDS = int(os.environ.get("EVENLOAD_FUZZ_ROUNDS", "6"))
 STOPS = [("A", 0, 8.5, 0), ("B", 5, 4, 2), ("C", 10, 0, 7.5), ("D", 15, 0, 3)]
 LAYOUTS = {

@@ -16,6 +16,8 @@ from pipeline.demo.riders import BELL, count_riders, ride
 from pipeline.tables.lines import named_lines
 from pipeline.tables.observations import observe, sample_of
 
+pytestmark = pytest.mark.slow
+
 WEEKDAYS = list(pd.bdate_range("2026-11-02", periods=20).strftime("%Y%m%d"))
 
 

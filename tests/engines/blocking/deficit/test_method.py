@@ -19,6 +19,8 @@ from engines.model.blocks import BlockingProblem, DayType, NoFeasiblePlan
 from engines.model.vehicles import VehicleType
 from pipeline.tables.instances import read_instance
 
+pytestmark = pytest.mark.slow
+
 EIGHT_TRIPS = Path(__file__).parents[4] / "fixtures" / "eight-trips"
 FLEET = (
     VehicleType("large", 60, 60, 420, 1.6, 10),
