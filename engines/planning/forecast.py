@@ -16,7 +16,7 @@ from engines.timetable.replay import Figures, figures_of, replay
 FOLDS = 3  # groups of count days that are left out in turn; more would leave too few counts in each
 # Riders are left behind mostly on unusual days, which a few days' counts seldom hold. A timetable that is fitted
 # to them is taken to leave this much more of them behind than its counts show.
-UNUSUAL_DAYS = 0.13
+UNUSUAL_DAYS = 0.15
 LEAST_COUNTS = 3  # of a line, on either side of a fold
 
 

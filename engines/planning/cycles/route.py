@@ -22,7 +22,7 @@ from engines.planning.candidates import LineCandidates
 from engines.planning.cycles.prices import MOMENTS
 from engines.timetable.problem import LineProblem
 
-CAUTION = 1.4  # on the penalty for lateness: trips that are timed to suit estimated overruns suit their errors too
+CAUTION = 1.6  # on the penalty for lateness: trips that are timed to suit estimated overruns suit their errors too
 
 
 @dataclass(frozen=True, eq=False)
