@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,17 @@ from pipeline.orchestration.running import run_job
 from pipeline.settings.load import load_settings
 from pipeline.tables.instances import block_table, read_instance, summary_of
 
-__all__ = ["Blocks", "InputError", "NoFeasiblePlan", "RunFailed", "blocks_from_trips", "run", "timetable_from_loads"]
+__all__ = [
+    "Blocks",
+    "InputError",
+    "NoFeasiblePlan",
+    "RunFailed",
+    "blocks_from_trips",
+    "evaluate",
+    "run",
+    "study",
+    "timetable_from_loads",
+]
 
 
 def run(
@@ -30,8 +40,49 @@ def run(
     out: str | Path | None = None,
 ) -> Path:
     """The main job, as `evenload run` does it. Returns the folder of the release, or of a draft to approve."""
-    counts = [apc] if isinstance(apc, str | Path) else apc
-    return run_job(load_settings(config, gtfs=gtfs and str(gtfs), apc=list(map(str, counts)), out=out and str(out)))
+    return run_job(load_settings(config, gtfs=gtfs and str(gtfs), apc=_places(apc), out=out and str(out)))
+
+
+def study(
+    kind: Literal["fleet", "frontier", "sensitivity"] | None = None,
+    *,
+    out: str | Path,
+    scenarios: str | Path | None = None,
+    gtfs: str | Path | None = None,
+    apc: str | Path | Sequence[str | Path] = (),
+    config: str | Path | None = None,
+    offer: Sequence[str] = (),
+    buy: int | None = None,
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """A ready study or that of a `scenarios` file, as `evenload study` does it. Returns the rows of `study.csv`."""
+    # Imported here, so that the other functions do not wait for Dagster and the solvers.
+    from pipeline.orchestration.workers import celery_workers
+    from pipeline.studies.study import StudyRequest, run_study
+
+    request = StudyRequest(kind, Path(scenarios) if scenarios else None, tuple(offer), buy, jobs)
+    settings = load_settings(config, gtfs=gtfs and str(gtfs), apc=_places(apc), out=str(out))
+    return run_study(settings, request, celery_workers()).table
+
+
+def evaluate(
+    release_or_feed: str | Path,
+    *,
+    apc: str | Path | Sequence[str | Path],
+    out: str | Path,
+    against: str | Path | None = None,
+    config: str | Path | None = None,
+) -> dict[str, Any]:
+    """Score a release or a feed on counts, as `evenload evaluate` does. Returns its `summary.json`."""
+    # Imported here, so that the other functions do not wait for the solvers.
+    from pipeline.studies.evaluation import evaluate_feeds
+
+    other, file = str(against) if against else None, Path(config) if config else None
+    return evaluate_feeds(str(release_or_feed), other, _places(apc), file, str(out)).summary
+
+
+def _places(apc: str | Path | Sequence[str | Path]) -> list[str]:
+    return list(map(str, [apc] if isinstance(apc, str | Path) else apc))
 
 
 def timetable_from_loads(

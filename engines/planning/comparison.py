@@ -73,7 +73,7 @@ def compare(plan: Timetables, blocks: BlockedPlan, finals: Finals, unit: float) 
     after["objective_lower_bound"] = _rounded(day.objective_bound, 2)
     baseline: dict[str, Any] = {"basis": today.basis}
     if today.as_run is not None:
-        saved = rule_costs(problem.network, problem.vehicles, today.trips, today)
+        saved = rule_costs(problem.network, problem.todays_vehicles, today.trips, today)
         baseline["as_run"] = _fleet_figures(today.as_run.in_money(unit), day_type, names)
         baseline["rules"] = [
             {"rule": rule, "cost": round(float(own.cost) * unit, 2), "buses": int(own.buses)}
@@ -89,6 +89,16 @@ def compare(plan: Timetables, blocks: BlockedPlan, finals: Finals, unit: float) 
 def _whole_sample_figures(plan: Timetables, timetables: Finals) -> dict[str, float | None]:
     """Figures that a few days' counts at a time are too noisy for. They allow for overfitting."""
     riders = sum((plan.expected(line, own) for line, own in timetables.items()), Figures())
+    return _pooled_figures(riders, timetables)
+
+
+def measures(day: BlockingResult, names: pd.Index, lines: Finals, riders: Figures, pooled: Figures) -> dict[str, Any]:
+    """The summary's figures for one day type's blocks. `pooled` are the `riders` of all count days together."""
+    fleet = _fleet_figures(day, day.days.index[0], names)
+    return {"trips": len(day.trips), **fleet, **_pooled_figures(pooled, lines), **_rider_figures(riders)}
+
+
+def _pooled_figures(riders: Figures, timetables: Finals) -> dict[str, float | None]:
     departures = [
         infrequent_and_regular(own.departure, line.named.line.origin[own.source], line.problem.rules.regular_above)
         for line, own in timetables.items()
@@ -172,6 +182,7 @@ def _forecast(plan: Timetables, finals: Finals) -> tuple[Figures, Figures, dict[
         each = pd.DataFrame(map(_rider_figures, side))
         forecast[name] = {figure: [each[figure].min(), each[figure].max()] for figure in RIDER_FIGURES}
     promised = plan.problem.goal.protects_riders and plan.problem.network.reference_day in plan.rebuilt
+    promised = promised and plan.problem.goal.riders_limit(was) == was
     return was, now, forecast, _worse_than_promised(was, now) if promised else []
 
 

@@ -115,6 +115,10 @@ def demand_of(problem: LineProblem, evidence: CountEvidence, counts: np.ndarray)
 
 
 def _scored(line: LineCandidates, timetable: Timetable, riders: Demand) -> Figures:
-    """The riders are one outcome, so no spread is added to them."""
-    played = replay(line.problem, timetable, riders)
-    return figures_of(replace(played, deviation=0 * played.deviation), timetable.vehicle, line.goal.period_minutes)
+    return as_one_outcome(line.problem, timetable, riders, line.goal.period_minutes)
+
+
+def as_one_outcome(problem: LineProblem, timetable: Timetable, riders: Demand, period_minutes: int) -> Figures:
+    """The figures for riders who really came, to whom no spread is added."""
+    played = replay(problem, timetable, riders)
+    return figures_of(replace(played, deviation=0 * played.deviation), timetable.vehicle, period_minutes)

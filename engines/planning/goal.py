@@ -87,6 +87,8 @@ class Goal(ABC):
     crowding_increase: float | None = None  # added to a line's crowded share; None for the goal's usual
     least_gain: float = 0.0  # a line changes only if its price falls by this share, and a day if its measure does
     period_minutes: int = 60
+    wait_increase: float = 0.0  # the share by which `Save` may lengthen the network's mean wait
+    cost_increase: float = 0.0  # the share by which `Serve` may raise the cost
 
     @property
     def plans_by_cycle(self) -> bool:
@@ -100,6 +102,14 @@ class Goal(ABC):
     @property
     def line_crowding_increase(self) -> float:
         return self.usual_crowding_increase if self.crowding_increase is None else self.crowding_increase
+
+    def riders_limit(self, today: Figures) -> Figures:
+        """The figures that a plan's riders are held to, given today's."""
+        return today
+
+    def budget(self, today: float) -> float:
+        """The money that a plan may spend, given today's."""
+        return today
 
     def missed(self, today: Yardstick, riders: Figures, cost: float) -> str:
         """How a plan misses the goal; "" if it does not."""
@@ -157,6 +167,10 @@ class Save(Goal):
     def measure(self, riders: Figures, cost: float) -> float:
         return cost
 
+    def riders_limit(self, today: Figures) -> Figures:
+        longer = 1 + self.wait_increase
+        return replace(today, waited=today.waited * longer, felt=today.felt * longer)
+
     def cost_limit(self, today: Yardstick) -> float:
         return np.inf if today.outgrown else today.cost
 
@@ -203,6 +217,12 @@ class Serve(Save):
 
     def cost_limit(self, today: Yardstick) -> float:
         return today.budget
+
+    def riders_limit(self, today: Figures) -> Figures:
+        return today
+
+    def budget(self, today: float) -> float:
+        return today * (1 + self.cost_increase)
 
     def after_blocking(self, today: Yardstick, steering: Steering, riders: Figures, cost: float) -> Steering:
         prices = steering.prices

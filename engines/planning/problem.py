@@ -1,7 +1,7 @@
 """What the planning of a network is given."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import pandas as pd
@@ -62,3 +62,8 @@ class PlanningProblem:
     todays_seats: pd.Series
     limits: Mapping[tuple[str, str, str], Limits] = field(default_factory=dict)
     blocking: BlockingOptions = field(default_factory=BlockingOptions)
+    owned: Mapping[str, int] = field(default_factory=dict)  # by type, where today's fleet is not the one available
+
+    @property
+    def todays_vehicles(self) -> tuple[VehicleType, ...]:
+        return tuple(replace(each, available=self.owned.get(each.name, each.available)) for each in self.vehicles)

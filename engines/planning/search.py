@@ -56,6 +56,7 @@ class SearchState:
         """With today's timetables chosen."""
         lines = tuple(threads.map(lambda problem: LineCandidates.of(problem, goal), day.lines))
         riders = sum((line.allowance.to_match for line in lines), day.settled_before)
+        riders = goal.riders_limit(riders)
         yardstick = Yardstick(riders, day.cost_today, day.budget, any(line.allowance.outgrown for line in lines))
         steering = Steering(goal.first_prices(yardstick), riders.mean_wait_minutes)
         blocking = day.blocking([line.today for line in day.lines])

@@ -106,7 +106,7 @@ def _with_day(plan: Timetables, day_type: str, progress: Progress) -> Timetables
         blocking,
         list(network.places.index),
         cost_today=today.cost,
-        budget=today.budget,
+        budget=problem.goal.budget(today.budget),
         settled_before=sum((plan.figures(line, line.problem.today) for line in settled), Figures()),
         settled_after=sum((plan.expected(line, plan.lines[line.name].timetable) for line in settled), Figures()),
     )

@@ -49,7 +49,7 @@ class Baseline:
 
     @classmethod
     def of(cls, problem: PlanningProblem) -> "Baseline":
-        network, vehicles = problem.network, problem.vehicles
+        network, vehicles = problem.network, problem.todays_vehicles
         lines = [_counted_line(problem, named) for named in problem.lines if named.name in problem.evidence]
         today = todays_trips(network, vehicles, _todays_loads(lines), problem.todays_seats)
         trips = {str(day_type): own for day_type, own in today.groupby("day_type", sort=False)}

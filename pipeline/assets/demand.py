@@ -8,6 +8,7 @@ import pandas as pd
 
 from engines.demand.curve import LoadCurve
 from engines.demand.estimate import estimate_demand
+from engines.demand.factors import scaled_profile
 from engines.demand.profile import LoadProfile, load_profile
 from engines.demand.smoothing import choose_widths
 from engines.model.network import Network
@@ -16,6 +17,7 @@ from pipeline.assets.step import AssetStep
 from pipeline.progress import log
 from pipeline.replanning.counts import Observed
 from pipeline.settings import Settings
+from pipeline.tables.line_rules import DemandFactors
 from pipeline.tables.observations import samples
 
 
@@ -57,7 +59,7 @@ class CurveRow(TypedDict):
 
 @dataclass(frozen=True, eq=False)
 class LineDemand:
-    """Of the lines that have enough counts."""
+    """Of the lines that have enough counts, with the riders as they were counted."""
 
     lines: Annotated[pd.DataFrame, CountedLineRow]
     profiles: Annotated[pd.DataFrame, ProfileRow]
@@ -76,6 +78,13 @@ class LineDemand:
                 LoadCurve(curve.minute.to_numpy(), curve.riders.to_numpy()),
             )
         return profiles
+
+    def planned_profiles(self, factors: DemandFactors, lines: pd.DataFrame) -> dict[str, LoadProfile]:
+        """With the riders that are planned for. `lines` has each line's `route_id` and `kind`."""
+        return {
+            name: scaled_profile(profile, factors.by_minute(lines.route_id[name], lines.kind[name]))
+            for name, profile in self.load_profiles().items()
+        }
 
 
 def find_demand(own: DemandSettings, schedule: Schedule, network: Network, counts: Observed) -> LineDemand:
@@ -107,4 +116,5 @@ STEP = AssetStep(
     settings=lambda run: DemandSettings.of(run.settings),
     make=find_demand,
     describe=lambda _, demand: [{"lines_with_enough_counts": len(demand.lines)}],
+    unaffected_by=("network",),  # only its day types matter, and they follow from the schedule and `since`
 )

@@ -28,6 +28,7 @@ from pipeline.replanning.counts import Observed
 from pipeline.report import Content, LineContent, report_files
 from pipeline.settings import Settings
 from pipeline.tables.garage_files import capacity_file, tods_file
+from pipeline.tables.line_rules import DemandFactors
 from pipeline.tables.published import csv_tables, published_moves, published_trips
 from pipeline.tables.timed_transfers import transfer_table
 
@@ -50,12 +51,13 @@ class DraftSettings:
     since: str
     costs_given: bool  # none of the vehicles' costs is a default
     layover_given: bool
+    factors: DemandFactors
 
     @classmethod
     def of(cls, settings: Settings) -> "DraftSettings":
         costs_given = bool(settings.vehicles) and all(each.has_costs for each in settings.vehicles)
         layover_given = (settings.blocking.layover_minutes, settings.blocking.layover_share) != (None, None)
-        return cls(settings.goal, settings.since, costs_given, layover_given)
+        return cls(settings.goal, settings.since, costs_given, layover_given, DemandFactors.of(settings))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,11 +112,11 @@ def write_draft(
         days=blocks.result.days,
         problem=blocks.problem,
         places=network.places.reindex([*network.places.index, UNPLACED_DEPOT]).fillna({"name": "Depot"}),
-        lines=_line_contents(demand, timetables),
+        lines=_line_contents(demand, timetables, own.factors),
         coverage=match_rates(ledger).set_index("route") if len(ledger) else None,
         findings=findings,
         transfers=tables["timed_transfers.csv"],
-        assumptions=_assumptions(own, blocks.problem, findings),
+        assumptions=assumptions(own, blocks.problem, findings),
         steps=blocks.result.steps,
         stages=blocks.result.stages,
     )
@@ -142,8 +144,9 @@ def _summary(
     }
 
 
-def _line_contents(demand: LineDemand, timetables: PlanAccount) -> list[LineContent]:
-    profiles, weighed = demand.load_profiles(), dict(list(timetables.weighed.groupby("line")))
+def _line_contents(demand: LineDemand, timetables: PlanAccount, factors: DemandFactors) -> list[LineContent]:
+    profiles = demand.planned_profiles(factors, timetables.lines)
+    weighed = dict(list(timetables.weighed.groupby("line")))
     trip_ids, stop_ids = demand.lines["trip_ids"].to_dict(), demand.lines["stop_ids"].to_dict()
     return [
         LineContent(
@@ -161,7 +164,7 @@ def _line_contents(demand: LineDemand, timetables: PlanAccount) -> list[LineCont
     ]
 
 
-def _assumptions(own: DraftSettings, problem: BlockingProblem, findings: Sequence[Finding]) -> list[str]:
+def assumptions(own: DraftSettings, problem: BlockingProblem, findings: Sequence[Finding]) -> list[str]:
     said = [finding.message for code in _ASSUMING for finding in findings if finding.code == code]
     garage, longest = problem.garage, max(day.longest_block for day in problem.day_types) / 3600
     source = "come from the settings" if own.costs_given else "include round defaults, which are no agency's"
@@ -176,7 +179,7 @@ def _assumptions(own: DraftSettings, problem: BlockingProblem, findings: Sequenc
         f"breaking today's links ({garage.relink / 60:g}). None lasts over {longest:.3g} hours."
     )
     said.append("A trip's distance is measured straight from stop to stop, so it is a little short.")
-    return said
+    return said + own.factors.in_words()
 
 
 def _described(_: DraftSettings, draft: Draft) -> list[Metadata]:

@@ -46,7 +46,7 @@ class StoredAssets:
     def basis(self, step: AssetStep) -> str:
         if step.name not in self._own_inputs:
             self._own_inputs[step.name] = digest([product(), step.name, repr((step.basis or step.settings)(self.run))])
-        return digest([self._own_inputs[step.name], [self.version(asset) for asset in step.upstream]])
+        return digest([self._own_inputs[step.name], [self.version(asset) for asset in step.affected_by]])
 
     def version(self, asset: str) -> str | None:
         """Of the stored value, if it is current."""

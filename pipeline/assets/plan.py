@@ -1,10 +1,11 @@
 """The assets `timetables` and `blocks`. One step makes both, since they are chosen together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from engines.demand.factors import scaled_sample
 from engines.demand.overruns import likely_overruns
 from engines.demand.sample import CountEvidence
 from engines.model.network import Network
@@ -23,7 +24,7 @@ from pipeline.progress import log
 from pipeline.replanning.counts import Observed
 from pipeline.settings import Settings
 from pipeline.settings.timetable import TimetableSettings
-from pipeline.tables.line_rules import check_rules, rule_book
+from pipeline.tables.line_rules import DemandFactors, check_rules, rule_book
 from pipeline.tables.observations import samples
 
 VEHICLES_ASSUMED = Code(
@@ -69,13 +70,18 @@ class PlanSettings:
     blocking: BlockingOptions
     since: str
     limits: Mapping[tuple[str, str, str], Limits]
+    factors: DemandFactors = field(default_factory=DemandFactors)
+    owned: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(
         cls, settings: Settings, limits: Mapping[tuple[str, str, str], Limits] | None = None, steady: bool = False
     ) -> "PlanSettings":
         blocking = BlockingOptions(settings.blocking.method, settings.blocking.time_limit_seconds, steady)
-        return cls(settings.planning_goal, settings.fleet, settings.timetable, blocking, settings.since, limits or {})
+        own = cls(settings.planning_goal, settings.fleet, settings.timetable, blocking, settings.since, limits or {})
+        given = (each for each in settings.vehicles if each.owned != each.available)
+        owned = {each.vehicle_type().name: each.owned for each in given if each.owned is not None}
+        return replace(own, factors=DemandFactors.of(settings), owned=owned)
 
 
 def planning_problem(
@@ -83,6 +89,7 @@ def planning_problem(
 ) -> PlanningProblem:
     check_rules(own.timetable, schedule)
     lines, widths = list(samples(schedule, network, counts.observations, own.since)), demand.lines.smoothing_minutes
+    lines = [(named, scaled_sample(seen, own.factors.by_minute(named.route_id, named.kind))) for named, seen in lines]
     return PlanningProblem(
         replace(network, overruns=_overruns(schedule, counts.overruns)),
         own.vehicles,
@@ -94,6 +101,7 @@ def planning_problem(
         todays_seats=counts.counts.capacities.groupby("trip_id").seats.median(),
         limits=own.limits,
         blocking=own.blocking,
+        owned=own.owned,
     )
 
 

@@ -20,6 +20,7 @@ class AssetStep:
     basis: what the values depend on, beside those assets; by default, `own` itself. While it stays the same, the stored
         values are used again, unless the step is not `reusable` or `still_holds(own, *values, **upstream)` is false.
     sources: assets that it follows but takes no value from, such as the agency's own files.
+    unaffected_by: assets that it reads only for what `basis` already covers, so that their changes do not count.
     """
 
     name: str
@@ -32,7 +33,12 @@ class AssetStep:
     reusable: bool = True
     still_holds: Callable[..., bool] | None = None
     sources: tuple[str, ...] = ()
+    unaffected_by: tuple[str, ...] = ()
 
     @property
     def upstream(self) -> list[str]:
         return list(inspect.signature(self.make).parameters)[1:]
+
+    @property
+    def affected_by(self) -> list[str]:
+        return [asset for asset in self.upstream if asset not in self.unaffected_by]

@@ -7,7 +7,7 @@ import traceback
 import typer
 
 from gtfs_io.findings import InputError
-from pipeline.cli import check, init, releases, run, solve
+from pipeline.cli import check, init, releases, run, solve, studies
 from pipeline.cli.terminal import guarded_output
 from pipeline.errors import FORESEEN, explain
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_PLANNING = run.run, run.demo, check.check, init.init, solve.solve
+_PLANNING = run.run, run.demo, check.check, init.init, solve.solve, studies.study, studies.evaluate
 for command in (*_PLANNING, releases.releases, releases.diff, releases.publish, releases.rollback):
     app.command()(command)
 

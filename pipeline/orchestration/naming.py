@@ -23,6 +23,10 @@ class Names:
         return self.of("regenerate")
 
     @property
+    def study(self) -> str:
+        return self.of("evenload_study")
+
+    @property
     def settings(self) -> str:
         return self.of("evenload_settings")
 

@@ -58,7 +58,7 @@ def deployed_resources(config: Path | None, names: Names) -> dict[str, dg.Resour
     def stored(context: dg.InitResourceContext) -> Iterator[StoredAssets]:
         tags = context.run.tags if context.run else {}
         with keeping_secrets(), ExitStack() as stack:
-            stack.enter_context(shown_by(_RunLog(context)))
+            stack.enter_context(shown_by(RunLog(context.log)))
             try:
                 agency = next(filter(None, map(tags.get, _PARTITION_TAGS)), None)
                 asked = getattr(context.resources, names.settings).load(agency)
@@ -143,10 +143,12 @@ def _failure(context: dg.InitResourceContext, run: RunContext, names: Names) -> 
     return ""
 
 
-class _RunLog(logging.Handler):
-    def __init__(self, context: dg.InitResourceContext) -> None:
+class RunLog(logging.Handler):
+    """Passes progress on to a Dagster run's log."""
+
+    def __init__(self, run_log: logging.Logger | None) -> None:
         super().__init__()
-        self.run_log = context.log
+        self.run_log = run_log
 
     def emit(self, record: logging.LogRecord) -> None:
         if self.run_log:

@@ -59,7 +59,8 @@ class Settings(Section):
     def planning_goal(self) -> Goal:
         own = self.timetable
         limits = own.max_line_wait_increase, own.max_line_crowding_increase
-        return GOALS[self.goal](own.method, *limits, own.min_gain, own.period_minutes)
+        leeway = own.max_wait_increase, own.max_cost_increase
+        return GOALS[self.goal](own.method, *limits, own.min_gain, own.period_minutes, *leeway)
 
     @property
     def fleet(self) -> tuple[VehicleType, ...]:

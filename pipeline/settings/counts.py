@@ -8,10 +8,12 @@ from pydantic import Field, SerializerFunctionWrapHandler, field_validator, mode
 from gtfs_io.counts import CountOptions
 from gtfs_io.counts.columns import FIELDS
 from gtfs_io.tabular import Spelling
-from pipeline.settings.section import Section
+from pipeline.settings.section import DemandFactor, Section
 
 _DEFAULT = CountOptions()
-_ADDED = ("days", "max_unreadable_share")
+_ADDED = ("days", "max_unreadable_share", "demand_factor")
+
+_NOT_OPTIONS = {"from_", "until", "columns", "encoding", "decimal", "date_order", "demand_factor"}
 
 
 class CountSettings(Section):
@@ -63,6 +65,8 @@ class CountSettings(Section):
         le=0.5,
         description="The share of a table's rows that may have an unreadable cell. Their trips are set aside.",
     )
+    # Not in the repr, by which cleaned counts are known: it is applied after they are fitted.
+    demand_factor: DemandFactor = Field(1.0, repr=False, description="Riders to plan for, for each one counted.")
 
     @model_serializer(mode="wrap")
     def _without_idle_additions(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -102,5 +106,5 @@ class CountSettings(Section):
             last_date=self.until,
             columns={field: tuple(filter(None, names)) for field, names in listed.items()},
             spelling=Spelling(self.encoding, self.decimal, self.date_order, section="counts"),
-            **self.model_dump(exclude={"from_", "until", "columns", "encoding", "decimal", "date_order"}),
+            **self.model_dump(exclude=_NOT_OPTIONS),
         )

@@ -6,7 +6,7 @@ import difflib
 import re
 import tomllib
 import typing
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from gtfs_io.tabular.moments import date_order, parse_date
 from pipeline.redaction import hosts_only
 from pipeline.settings import Settings
 from pipeline.settings.section import SETTING_WRONG
+from pipeline.settings.vehicles import VehicleSettings
 
 SETTINGS_UNREADABLE = Code(
     "settings_unreadable", "error", "The settings file is missing, or is not TOML.",
@@ -27,6 +28,7 @@ SETTINGS_UNREADABLE = Code(
 )  # fmt: skip
 
 _MAY_BE_SECRET = {"gtfs", "apc", "out", "webhook"}
+_NAMING_KEYS = ("name", "place")
 _WORD_PROCESSED = str.maketrans("\xa0\u201c\u201d\u2018\u2019", " \"\"''")
 _USUAL_MISTAKES = {
     r'".*\\': "Write paths with forward slashes, or in single quotes.",
@@ -52,12 +54,44 @@ def load_settings(
     return _with_flags(settings, flags)
 
 
-def _merged(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
+    """A file in the settings' own syntax, with the same tolerance and messages."""
+    return _parsed(_text(path), path)
+
+
+def overridden(settings: Settings, overrides: Mapping[str, Any], path: Path) -> Settings:
+    """The settings with `overrides`, which come from the file at `path` and are merged as by `load_settings`."""
+    values = settings.model_dump(by_alias=True, exclude_unset=True)
+    if isinstance(overrides.get("vehicles"), Mapping):  # the default types, and the names left out, can be named too
+        listed = settings.vehicles or [VehicleSettings(name=each.name) for each in settings.fleet]
+        values["vehicles"] = [
+            each.model_dump(exclude_unset=True) | {key: getattr(each.vehicle_type(), key) for key in ("name", "seats")}
+            for each in listed
+        ]
+    return _validated(_merged(values, overrides), path, "")
+
+
+def _merged(values: Mapping[str, Any], overrides: Mapping[str, Any], tables: Sequence[str] = ()) -> dict[str, Any]:
+    """In place of a list of named tables, a table of tables changes or adds those of its names."""
     merged = dict(values)
     for key, value in overrides.items():
-        inner = merged.get(key)
-        merged[key] = _merged(inner if isinstance(inner, dict) else {}, value) if isinstance(value, Mapping) else value
+        inner, path = merged.get(key), [*tables, key]
+        if not isinstance(value, Mapping):
+            merged[key] = value
+        elif (naming := _naming_key(path)) and all(isinstance(each, Mapping) for each in value.values()):
+            entries = list(inner or ())
+            names = [str(each.get(naming)) for each in entries]
+            entries = [_merged(each, value.get(name, {}), path) for name, each in zip(names, entries, strict=True)]
+            merged[key] = entries + [{naming: name, **each} for name, each in value.items() if name not in names]
+        else:
+            merged[key] = _merged(inner if isinstance(inner, dict) else {}, value, path)
     return merged
+
+
+def _naming_key(tables: list[str]) -> str | None:
+    """What names each table, if the setting is a list of them."""
+    own = _keys_of(tables)
+    return next((key for key in _NAMING_KEYS if key in own), None) if own != _keys_of(tables[:-1]) else None
 
 
 def sound_settings(path: str | Path | None = None, **flags: object) -> Settings:

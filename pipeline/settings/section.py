@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from gtfs_io.findings import Code
 from pipeline.redaction import remember_url, without_strays
@@ -45,6 +45,9 @@ def _not_a_url(place: str) -> str:
 # A path, read relative to the settings file, or a URL.
 Place = Annotated[str, AfterValidator(_beside_settings)]
 LocalPlace = Annotated[Place, AfterValidator(_not_a_url)]
+
+# Riders to plan for, for each one that was counted.
+DemandFactor = Annotated[float, Field(gt=0, le=10)]
 
 # A GTFS id, which people also write as a bare number.
 Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from pipeline.settings.periods import TimedRule
-from pipeline.settings.section import Id, Section
+from pipeline.settings.section import DemandFactor, Id, Section
 
 
 class TimetableRule(TimedRule):
@@ -18,6 +18,7 @@ class TimetableRule(TimedRule):
     min_headway_minutes: float | None = Field(None, ge=0)
     clock_face: bool | None = None
     keep: bool | None = None
+    demand_factor: DemandFactor | None = None
 
 
 class NamedTransfer(Section):
@@ -45,3 +46,5 @@ class TimetableSettings(Section):
     regular_above_minutes: float = Field(15, ge=1)
     transfers: tuple[NamedTransfer, ...] = ()
     running_times: Literal["scheduled", "observed"] = "scheduled"
+    max_wait_increase: float = Field(0.0, ge=0, le=1)
+    max_cost_increase: float = Field(0.0, ge=0, le=1)

@@ -1,0 +1,22 @@
+"""Compares whole plans: which are beaten on cost and waiting at once, and how small a difference is mere noise."""
+
+import numpy as np
+import pandas as pd
+
+# A search that is given this much more or less demand ought to find the same plan. What it finds instead is noise.
+NUDGES = (0.999, 1.001)
+
+
+def undominated(cost: np.ndarray, wait: np.ndarray) -> np.ndarray:
+    """Whether no other plan is as good on both and better on one. Of equal plans, only the first is."""
+    order = np.lexsort((wait, cost))
+    shortest_so_far = np.minimum.accumulate(np.append(np.inf, wait[order]))[:-1]
+    return (wait[order] < shortest_so_far)[np.argsort(order)]
+
+
+def search_noise(repeats: pd.DataFrame, unproved: pd.Series) -> pd.Series:
+    """By measure, the range over plans of what is in effect one problem, and at least what the blocks left `unproved`.
+
+    `repeats` has a row for each plan and a column for each measure.
+    """
+    return np.fmax(repeats.max() - repeats.min(), unproved.reindex(repeats.columns, fill_value=0))

@@ -1,0 +1,107 @@
+"""`--sensitivity`: how the saving and the fleet move when each assumption moves by a fifth."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gtfs_io.findings import InputError
+from pipeline.studies.answers import StudyAnswer, StudyRow, buses, signed, within_noise
+from pipeline.studies.charts import BarScale
+from pipeline.studies.noise import more_riders, noise_of, nudged, scaled, scaled_rules
+from pipeline.studies.planner import PlannedScenario, ScenarioPlanner
+from pipeline.studies.scenarios import Scenario
+
+MOVE = 0.2
+Overrides = dict[str, Any]
+
+
+def _of_vehicles(*keys: str) -> Callable[[Scenario, float], Overrides]:
+    def overrides(base: Scenario, factor: float) -> Overrides:
+        fleet = base.settings.fleet
+        return {"vehicles": {v.name: {key: scaled(getattr(v, key), factor) for key in keys} for v in fleet}}
+
+    return overrides
+
+
+def _desired_loads(base: Scenario, factor: float) -> Overrides:
+    """No more riders are desired than fit."""
+    loads = {
+        each.name: {"desired_load": min(scaled(each.desired_load, factor), each.capacity), "capacity": each.capacity}
+        for each in base.settings.fleet
+    }
+    return {"vehicles": loads, **scaled_rules(base, "desired_load", factor)}
+
+
+def _empty_running(base: Scenario, factor: float) -> Overrides:
+    own = base.settings.blocking
+    speed = scaled(own.deadhead_speed_kmh, 1 / factor)
+    return {"blocking": {"pull_minutes": scaled(own.pull_minutes, factor), "deadhead_speed_kmh": speed}}
+
+
+ASSUMPTIONS: dict[str, Callable[[Scenario, float], Overrides]] = {
+    "Number of riders": more_riders,
+    "Desired load": _desired_loads,
+    "Estimated empty running time": _empty_running,
+    "Cost of a paid hour": _of_vehicles("cost_per_hour", "cost_per_standing_hour"),
+    "Cost of a bus for a day": _of_vehicles("cost_per_day"),
+    "Cost of a km": _of_vehicles("cost_per_km"),
+}
+
+
+def sensitivity_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
+    moves: dict[tuple[str, float], Scenario] = {}
+    said = []
+    for assumption, overrides in ASSUMPTIONS.items():
+        for change in (-MOVE, MOVE):
+            name = f"{assumption} {change:+.0%}"
+            try:
+                moves[assumption, change] = base.varied(name, overrides(base, 1 + change))
+            except InputError as error:
+                said.append(f"Not tried, as the settings do not allow it. {error.findings[0].message}")
+    repeats = [base, *nudged(base)]
+    planner.plan([*repeats, *moves.values()])
+    reference, noise = planner.planned[base].required(), noise_of(planner.plan(repeats))
+    plans = {key: planner.planned[scenario] for key, scenario in moves.items()}
+
+    def row(each: PlannedScenario, assumption: str = "", change: float = 0) -> StudyRow:
+        columns: dict[str, Any] = {"assumption": assumption, "change": change}
+        if each.feasible:
+            moved = each.saving - reference.saving
+            columns |= {"saving_change": moved, "buses_change": each.plan["buses"] - reference.plan["buses"]}
+            columns["within_noise"] = within_noise(moved, noise.saving)
+        return StudyRow(each, columns)
+
+    def swing(assumption: str) -> float:
+        own = [each.saving for (name, _), each in plans.items() if name == assumption and each.feasible]
+        return max([*own, reference.saving]) - min([*own, reference.saving])
+
+    order = sorted(ASSUMPTIONS, key=swing, reverse=True)
+    pairs = {name: [row(each, *key) for key, each in plans.items() if key[0] == name] for name in order}
+    rows = [row(reference), *(each for own in pairs.values() for each in own)]
+    feasible = [each.planned for each in rows if each.planned.feasible]
+    savings, fleets = [each.saving for each in feasible], [each.plan["buses"] for each in feasible]
+    least, most = min(savings), max(savings)
+    if least > noise.saving:
+        headline = f"The plan saves {reference.saving:,.0f} a day, and at least {least:,.0f} when any one assumption moves by {MOVE:.0%}."
+    elif reference.saving > noise.saving:
+        headline = (
+            f"The plan saves {reference.saving:,.0f} a day, but one assumption moved by {MOVE:.0%} can undo that."
+        )
+    else:
+        headline = f"The plan makes no clear saving: its cost is {signed(-reference.saving)} a day against today."
+    lead = [f"The saving runs from {least:,.0f} to {most:,.0f}."]
+    lead += [f"The {order[0].lower()} moves it most."] * (not within_noise(swing(order[0]), noise.saving))
+    spread = f"between {min(fleets):,} and {max(fleets):,}" if min(fleets) < max(fleets) else "as many"
+    lead.append(f"The plan needs {buses(reference.plan['buses'])}, and {spread} as the assumptions move.")
+    lead += [f"{len(rows) - len(feasible)} of the moves leave no feasible plan."] * (len(feasible) < len(rows))
+    shown = {
+        "pairs": pairs,
+        "saving_scale": BarScale.around(reference.saving, savings, noise.saving),
+        "bus_scale": BarScale.around(reference.plan["buses"], fleets, noise.buses),
+        "move": MOVE,
+    }
+    said += [
+        "One assumption moves at a time, for today and for the plan alike, and the plan is made afresh. Where today's "
+        "vehicles are assumed from their loads, they move with the riders and the desired load.",
+        "Empty running is the pull-outs and pull-ins where no depot is set, and the deadheads estimated from distance.",
+    ]
+    return StudyAnswer("sensitivity", "How sure the saving is", headline, lead, rows, reference, noise, shown, said)
