@@ -53,7 +53,7 @@ class Settings(Section):
     @property
     def named_files(self) -> list[str]:
         """The files that shape a plan, beside the feed and the counts."""
-        return [place for place in (self.blocking.deadheads, self.blocking.streets) if place]
+        return [place for place in (self.blocking.deadheads,) if place]
 
     @property
     def planning_goal(self) -> Goal:

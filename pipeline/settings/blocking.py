@@ -72,7 +72,6 @@ class BlockingSettings(Section):
     relink_minutes: Penalty = 2
     lateness_minutes: Penalty = 15
     max_block_hours: float | None = Field(None, ge=1, le=24)
-    streets: Place | None = None
 
     @model_validator(mode="after")
     def _depots_differ(self) -> Self:

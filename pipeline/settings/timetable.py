@@ -44,4 +44,3 @@ class TimetableSettings(Section):
     rules: tuple[TimetableRule, ...] = ()
     regular_above_minutes: float = Field(15, ge=1)
     transfers: tuple[NamedTransfer, ...] = ()
-    running_times: Literal["scheduled", "observed"] = "scheduled"
