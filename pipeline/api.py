@@ -75,7 +75,7 @@ def evaluate(
 ) -> dict[str, Any]:
     """Score a release or a feed on counts, as `evenload evaluate` does. Returns its `summary.json`."""
     # Imported here, so that the other functions do not wait for the solvers.
-    from pipeline.studies.evaluation import evaluate_feeds
+    from pipeline.studies.evaluation.evaluate import evaluate_feeds
 
     other, file = str(against) if against else None, Path(config) if config else None
     return evaluate_feeds(str(release_or_feed), other, _places(apc), file, str(out)).summary

@@ -88,6 +88,12 @@ def connecting_trips(calls: pd.DataFrame, trips: pd.DataFrame, transfers: pd.Dat
     return {*made.from_trip, *made.to_trip}
 
 
+def share_made(calls: pd.DataFrame, trips: pd.DataFrame, transfers: pd.DataFrame) -> float | None:
+    """Of the arrivals at these `TimedTransfer`s, those that are met in time; None if there are none."""
+    waits = waits_at(calls, trips, transfers).sum() if len(transfers) else None
+    return round(float(waits.made / waits.arrivals), 4) if waits is not None and waits.arrivals else None
+
+
 def waits_at(calls: pd.DataFrame, trips: pd.DataFrame, transfers: pd.DataFrame) -> pd.DataFrame:
     """By row of `transfers`: its `arrivals`, those `made` within its longest wait, and the mean `wait`."""
     made = connections(calls, trips, transfers.reset_index(names="row"))

@@ -1,5 +1,6 @@
 """The plan against today: the summary's figures, and what became of each line."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypedDict
 
@@ -179,11 +180,16 @@ def _forecast(plan: Timetables, finals: Finals) -> tuple[Figures, Figures, dict[
     was, now = (sum(side, Figures()) for side in zip(*totals, strict=True))
     forecast: dict[str, Any] = {"basis": "days_left_out", "days": sum(map(len, folds))}
     for name, side in zip(("before", "after"), zip(*totals, strict=True), strict=True):
-        each = pd.DataFrame(map(_rider_figures, side))
-        forecast[name] = {figure: [each[figure].min(), each[figure].max()] for figure in RIDER_FIGURES}
+        forecast[name] = ranges_by_days(side)
     promised = plan.problem.goal.protects_riders and plan.problem.network.reference_day in plan.rebuilt
     promised = promised and plan.problem.goal.riders_limit(was) == was
     return was, now, forecast, _worse_than_promised(was, now) if promised else []
+
+
+def ranges_by_days(by_days: Sequence[Figures]) -> dict[str, list[float]]:
+    """The least and the most of each figure for riders, over groups of count days."""
+    each = pd.DataFrame(map(_rider_figures, by_days))
+    return {figure: [each[figure].min(), each[figure].max()] for figure in RIDER_FIGURES}
 
 
 def _worse_than_promised(was: Figures, now: Figures) -> list[Note]:

@@ -64,6 +64,11 @@ class DayOfService:
         }
         return cls(problem, blocks, lines, unit)
 
+    @property
+    def running(self) -> set[LineKey]:
+        """Every line, counted or not."""
+        return {(line.route_id, line.direction) for line in self.problem.lines}
+
 
 @dataclass(frozen=True, eq=False)
 class FeedScore:
@@ -71,7 +76,7 @@ class FeedScore:
 
     routes: by route id, its counted lines' `trips`, `mean_wait_minutes` and `crowded_share`.
     loads: by trip id, the `route_id`, highest `load` and `desired` load of each trip with enough counts around it.
-    unserved_share: of the counted boardings, those at a stop from which the line no longer runs the same way.
+    unserved_share: of the counted boardings, those whose line has no bus from their stop, or none late enough.
     """
 
     measures: dict[str, Any]
@@ -88,14 +93,14 @@ def score(service: DayOfService, counted: DayOfService, lines: Sequence[LineKey]
     """
     folds = folds_of_days([counted.lines[key].evidence for key in lines])
     period, by_days = service.problem.goal.period_minutes, [Figures() for _ in folds]
-    whole, on_days, loads, boardings = dict[LineKey, Figures](), dict.fromkeys(lines, Figures()), [], np.zeros(2)
+    whole, on_days, loads, served = dict[LineKey, Figures](), dict.fromkeys(lines, Figures()), [], 0.0
     for key in lines:
         own, seen = service.lines[key], counted.lines[key]
         today, riders = own.problem.today, _carried_over(seen.problem.demand, seen.named, own.named)
         problem = replace(own.problem, demand=riders)
         played = replay(problem, today)
         whole[key] = figures_of(played, today.vehicle, period)
-        boardings += riders.boardings[:, -1].sum(), seen.problem.demand.boardings[:, -1].sum()
+        served += played.boardings.sum()
         trips = {"route_id": key[0], "load": played.load, "desired": played.desired[range(len(today)), today.vehicle]}
         loads.append(pd.DataFrame(trips, own.named.trip_ids)[played.counted])
         for n, fold in enumerate(folds):
@@ -103,6 +108,8 @@ def score(service: DayOfService, counted: DayOfService, lines: Sequence[LineKey]
                 then = _carried_over(demand_of(seen.problem, seen.evidence, within), seen.named, own.named)
                 figures = as_one_outcome(problem, today, then, period)
                 by_days[n], on_days[key] = by_days[n] + figures, on_days[key] + figures
+    gone = [key for key in counted.lines if key not in service.running]
+    boarded = sum(float(counted.lines[key].problem.demand.boardings[:, -1].sum()) for key in (*lines, *gone))
     by_days = [figures for figures in by_days if figures.load > 0]
     by_line = on_days if len(by_days) > 1 else whole
     rows = []
@@ -123,21 +130,21 @@ def score(service: DayOfService, counted: DayOfService, lines: Sequence[LineKey]
         by_days if len(by_days) > 1 else [],
         pd.DataFrame(rows, columns=["route_id", "trips", "mean_wait_minutes", "crowded_share"]).set_index("route_id"),
         pd.concat(loads),
-        float(1 - boardings[0] / boardings[1]) if boardings[1] else 0.0,
+        max(float(1 - served / boarded), 0.0) if boarded else 0.0,
     )
 
 
 def forecast_beside_outcome(outcome: FeedScore, expected_load: pd.Series) -> pd.DataFrame:
     """By route, over the trips that have both: their mean highest load, and the crowded share of an average day.
 
-    `expected_load` is the plan's, by trip id.
+    `expected_load` is the plan's, by trip id. `load_error` is the outcome's excess, as a share of the forecast.
     """
     trips = outcome.loads.assign(forecast=expected_load).rename(columns={"load": "outcome"}).dropna()
-    routes = pd.DataFrame({"trips": trips.groupby("route_id").size()})
+    routes = pd.DataFrame(index=trips.route_id.unique())
     for side in ("forecast", "outcome"):
         load, above = (each.groupby(trips.route_id) for each in (trips[side], (trips[side] - trips.desired).clip(0)))
         routes[f"{side}_load"], routes[f"{side}_crowded_share"] = load.mean(), above.sum() / load.sum().clip(1e-9)
-    return routes
+    return routes.assign(load_error=routes.outcome_load / routes.forecast_load.where(routes.forecast_load > 0) - 1)
 
 
 def _running(problem: PlanningProblem, day_type: str) -> list[NamedLine]:

@@ -61,8 +61,9 @@ def evaluate(
 ) -> None:
     """Score a release or a feed on counts of any dates, beside another feed."""
     # Imported here, so that `evenload --help` does not wait for the solvers.
-    from pipeline.studies.evaluation import evaluate_feeds
+    from pipeline.studies.evaluation.evaluate import PAGE, SUMMARY, evaluate_feeds
 
     with showing_progress():
         done = evaluate_feeds(release_or_feed, against, apc, config, out)
-    typer.echo(f"{done.headline}\nSummary: {done.page.with_name('summary.json')}\nPage:    {done.page}")
+    said = [done.headline, *done.cautions, f"Summary: {Path(out, SUMMARY).absolute()}"]
+    typer.echo("\n".join([*said, f"Page:    {Path(out, PAGE).absolute()}"]))

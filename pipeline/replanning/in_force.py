@@ -33,11 +33,13 @@ class FeedsInForce:
         """
         expected = self._expected(date)
         rivals = [self.source, *(each.feed for each in self._publications[-_RIVALS:] if each.feed in self._kept)]
+        return self.likeliest(expected, rivals, counted_trips) if self._publications else expected
 
+    def likeliest(self, expected: str, rivals: list[str], counted_trips: pd.Index) -> str:
         def unknown(feed: str) -> int:
             return len(counted_trips.difference(self._trip_ids(feed)))
 
-        if not self._publications or not unknown(expected):
+        if not unknown(expected):
             return expected
         best = min(rivals, key=unknown)
         return best if 2 * unknown(best) < unknown(expected) else expected

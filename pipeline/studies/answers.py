@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.report.summary import LEAST_SHARE
 from pipeline.studies.planner import PlannedScenario
 
 MINUS = "\N{MINUS SIGN}"
@@ -42,6 +43,11 @@ def signed(value: float, form: str = ",.0f") -> str:
     """With a plus or a true minus, unless it prints as nothing."""
     size = format(abs(value), form)
     return size if size == format(0, form) else f"{'+' if value > 0 else MINUS}{size}"
+
+
+def against(share: float, less: str, more: str) -> str:
+    """A change in words, such as "2.0% less"."""
+    return "about the same" if abs(share) < LEAST_SHARE else f"{abs(share):.1%} {less if share < 0 else more}"
 
 
 def listed(words: Sequence[str]) -> str:

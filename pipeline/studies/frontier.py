@@ -4,7 +4,7 @@ import numpy as np
 
 from engines.planning.trade_off import undominated
 from gtfs_io.findings import InputError
-from pipeline.studies.answers import StudyAnswer, StudyRow, within_noise
+from pipeline.studies.answers import StudyAnswer, StudyRow, against, within_noise
 from pipeline.studies.charts import Plot
 from pipeline.studies.noise import noise_of, nudged
 from pipeline.studies.planner import PlannedScenario, ScenarioPlanner
@@ -52,9 +52,9 @@ def frontier_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     gains += [f"today's money can cut waiting by {quicker:.1%}"] * bool(quicker)
     headline = f"{', or '.join(gains) or 'no plan is clearly better than today on both cost and waiting'}.".capitalize()
     lead = [
-        f"{words} costs {_against(share(each, 'cost'), 'less', 'more')} today, and riders wait "
-        f"{_against(share(each, 'mean_wait_minutes'), 'less', 'longer')} today."
-        for words, each in dict([("The cheapest plan", points[0]), ("The one with least waiting", points[-1])]).items()
+        f"{words} costs {against(share(each, 'cost'), 'less', 'more')}, and riders wait "
+        f"{against(share(each, 'mean_wait_minutes'), 'less', 'longer')}."
+        for words, each in (("The cheapest plan", points[0]), ("The one with least waiting", points[-1]))
     ][: len(points)]
     rows = list(map(row, points, [None, *points]))
     plot = Plot.of(*([today[key], *(each.plan[key] for each in points)] for key in _AXES))
@@ -67,7 +67,3 @@ def frontier_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     ]
     question = "What waiting costs"
     return StudyAnswer("frontier", question, headline, lead, rows, reference, noise, {"plot": plot}, said)
-
-
-def _against(share: float, less: str, more: str) -> str:
-    return "about the same as" if abs(share) < 0.0005 else f"{abs(share):.1%} {less if share < 0 else more} than"

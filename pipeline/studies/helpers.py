@@ -1,6 +1,6 @@
 """Other processes on this machine that take up a study's orders: `python -m pipeline.studies.helpers`.
 
-Each reads the orders' paths from its standard input, and ends when that closes, so none outlives a study that is killed.
+Each reads the orders' paths from its standard input, and ends when that closes, so none outlives a killed study.
 """
 
 import gc

@@ -3,12 +3,14 @@
 from importlib.resources import files
 from typing import Any
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from gtfs_io.feed.files import Feed
 from pipeline.report.tables import long_date
 from pipeline.studies.answers import MINUS, signed, within_noise
+from pipeline.studies.charts import BarScale
 
 _STYLES = (
     ("pipeline.report", "page"),
@@ -28,7 +30,8 @@ def render(template: str, feed: Feed, **shown: Any) -> bytes:
         lstrip_blocks=True,
     )
     pages.filters |= {"number": _number, "signed": signed, "date": long_date}
-    pages.tests["within"] = within_noise
+    pages.tests |= {"within": within_noise, "known": pd.notna}
+    pages.globals["bar_scale"] = BarScale.around
     styles = ((files(package) / "web" / f"{name}.css").read_text(encoding="utf-8") for package, name in _STYLES)
     names = [name for name in feed.table("agency.txt", ("agency_name",)).agency_name.unique() if name]
     agency = " and ".join(names) if 0 < len(names) <= 2 else "Buses"
@@ -38,4 +41,4 @@ def render(template: str, feed: Feed, **shown: Any) -> bytes:
 
 
 def _number(value: float | None, form: str = ",.0f") -> str:
-    return "unknown" if value is None else signed(value, form).removeprefix("+").replace("-", MINUS)
+    return "unknown" if value is None or pd.isna(value) else signed(value, form).removeprefix("+").replace("-", MINUS)

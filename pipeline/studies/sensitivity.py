@@ -81,7 +81,8 @@ def sensitivity_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     savings, fleets = [each.saving for each in feasible], [each.plan["buses"] for each in feasible]
     least, most = min(savings), max(savings)
     if least > noise.saving:
-        headline = f"The plan saves {reference.saving:,.0f} a day, and at least {least:,.0f} when any one assumption moves by {MOVE:.0%}."
+        moved = f"when any one assumption moves by {MOVE:.0%}"
+        headline = f"The plan saves {reference.saving:,.0f} a day, and at least {least:,.0f} {moved}."
     elif reference.saving > noise.saving:
         headline = (
             f"The plan saves {reference.saving:,.0f} a day, but one assumption moved by {MOVE:.0%} can undo that."

@@ -1,7 +1,7 @@
 """The steps' values in a study's work folder, where scenarios share all that their settings leave the same."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -55,12 +55,22 @@ class SharedAssets(StoredAssets):
 @contextmanager
 def open_study(settings: Settings) -> Iterator[RunContext]:
     """Holds the lock of `settings.out`. The run has no terms of publishing, so it tells no webhook."""
-    out = settings.required("out")
-    if is_url(out) or Path(out, RECORD).exists():
-        message = "It is not a local folder." if is_url(out) else "It is a release, which never changes."
-        raise InputError(STUDY_WRONG.found(message, file=shown(out), cure="Give --out a local folder of its own."))
+    require_own_folder(settings.required("out"), settings.apc)
     with keeping_secrets(), open_run(unpublished(settings), unattended=False) as run:
         yield run
+
+
+def require_own_folder(out: str, counts: Sequence[str]) -> None:
+    """Results must not land in a release, nor among `counts` that would be read with them the next time."""
+    if is_url(out):
+        message = "It is not a local folder."
+    elif Path(out, RECORD).exists():
+        message = "It is a release, which never changes."
+    elif any(Path(out).resolve().is_relative_to(Path(place).resolve()) for place in counts):
+        message = "It lies among the counts."
+    else:
+        return
+    raise InputError(STUDY_WRONG.found(message, file=shown(out), cure="Give --out a local folder of its own."))
 
 
 def unpublished(settings: Settings) -> Settings:

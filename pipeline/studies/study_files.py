@@ -26,8 +26,8 @@ def write_study(out: Path, answer: StudyAnswer, plans: Sequence[PlannedScenario]
     names = {each: f"{SETTINGS_FOLDER}/{n:02}-{_slug(each.name)}.toml" for n, each in enumerate(plans, 1)}
     table = _table(answer.rows, names)
     files = {name: each.scenario.settings_file().encode() for each, name in names.items()}
-    files["plans.csv"] = _csv(_table([StudyRow(each) for each in plans], names))
-    files["study.csv"] = _csv(table)
+    files["plans.csv"] = as_csv(_table([StudyRow(each) for each in plans], names))
+    files["study.csv"] = as_csv(table)
     files[PAGE] = render(answer.kind, feed, study=answer, plans=plans, noise=answer.noise, **answer.shown)
     with writing_to(out):
         LocalFolder(out).write(files)
@@ -56,7 +56,7 @@ def _table(rows: Sequence[StudyRow], names: dict[PlannedScenario, str]) -> pd.Da
     return pd.concat(map(pd.DataFrame, parts), axis=1).round(4)
 
 
-def _csv(table: pd.DataFrame) -> bytes:
+def as_csv(table: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
     text = {name: own.str.replace(_LIKE_A_FORMULA, "'", regex=True) for name, own in table.select_dtypes("str").items()}
     return table.assign(**text).to_csv(index=False, lineterminator="\n", float_format="%.12g").encode()

@@ -61,10 +61,9 @@ def timed_transfers_of(
     _check_names(schedule, named)
     hub = _hubs(schedule, terminals)
     asked, stops = _asked(schedule, hub, stated, named)
-    hubs = pd.DataFrame({"place": "at " + hub, "stop_id": hub.index, "from": True, "to": True})
-    calls = _calls(schedule, pd.concat([hubs, stops]).drop_duplicates(["place", "stop_id"], keep="last"))
+    calls = _calls(schedule, hub, stops)
     at_hubs, wanted = (
-        calls[calls.place.isin(hubs.place)],
+        calls[calls.place.isin("at " + hub)],
         _for_each_line(asked, line_pairs(calls[calls.place.isin(asked.place)])),
     )
     tables, held, findings = [], {True: set[str](), False: set[str]()}, list[Finding]()
@@ -84,6 +83,14 @@ def timed_transfers_of(
         timed[list(TimedTransfer.__annotations__)].astype(texts), calls[calls.place.isin(timed.place)]
     )
     return HeldByTransfers(transfers, held[False] | _meeting_other_modes(schedule, asked, calls), held[True], findings)
+
+
+def transfer_calls(
+    schedule: Schedule, terminals: pd.DataFrame, stated: pd.DataFrame, named: Sequence[NamedTransfer]
+) -> pd.DataFrame:
+    """The schedule's `TransferCall`s at the places of transfers, whose `terminals` may be another feed's."""
+    hub = _hubs(schedule, terminals)
+    return _calls(schedule, hub, _asked(schedule, hub, stated, named)[1])
 
 
 def transfer_table(transfers: Transfers, today: pd.DataFrame, planned: pd.DataFrame) -> pd.DataFrame:
@@ -149,8 +156,10 @@ def _asked(
     return asked.astype({"place": "str"}), pd.DataFrame(sides, columns=["place", "stop_id", "from", "to"])
 
 
-def _calls(schedule: Schedule, places: pd.DataFrame) -> pd.DataFrame:
-    """A trip's first arrival at each place, and its last departure."""
+def _calls(schedule: Schedule, hub: pd.Series, stops: pd.DataFrame) -> pd.DataFrame:
+    """A trip's first arrival at each hub and at each place of the `stops`, and its last departure."""
+    hubs = pd.DataFrame({"place": "at " + hub, "stop_id": hub.index, "from": True, "to": True})
+    places = pd.concat([hubs, stops]).drop_duplicates(["place", "stop_id"], keep="last")
     calls = schedule.calls
     calls = calls.assign(
         drop_off=calls.drop_off & (calls.position > 0), pickup=calls.pickup & (calls.position.shift(-1) > 0)

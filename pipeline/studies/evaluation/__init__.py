@@ -1,0 +1,1 @@
+"""`evenload evaluate`: scores a release or a feed on counts, beside another."""
