@@ -1,6 +1,6 @@
 """Which buses to buy: what a plan's fleet costs in a year, the mixes that are worth planning, and the best of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import ceil, comb
@@ -13,7 +13,8 @@ from engines.model.blocks import BlockingProblem, BlockingResult
 Mix = tuple[int, ...]  # a number of buses for each vehicle type
 
 DAYS_A_YEAR = 365
-MOST_MIXES = 21  # each takes a whole plan; with more, buses are bought in lots
+# Each mix takes a whole plan, so the mixes together have about so many of a day's trips, within these numbers of them.
+TRIPS_TO_PLAN, MIXES = 10_000, (15, 120)
 MOST_LOTS = 4
 
 
@@ -54,19 +55,24 @@ class YearlyCost:
         return np.subtract(owned, self.fleet).clip(min=0) * np.equal(bought, 0)
 
 
-def mixes_to_plan(on_offer: np.ndarray, wanted: np.ndarray, most: int) -> tuple[list[Mix], int]:
+def mixes_to_plan(on_offer: np.ndarray, wanted: np.ndarray, most: int, trips: int) -> tuple[list[Mix], int]:
     """The mixes of at most `most` purchases among the types `on_offer`, and the size of the lots that they come in.
 
-    That is every mix, if there are few. Otherwise only the types are tried that are `wanted` by a plan with no limit.
+    That is every mix, if there are few for a day of so many `trips`. Otherwise only the types are tried that are
+    `wanted` by a plan with no limit.
     """
-    types, lot = np.flatnonzero(on_offer), 1
-    if comb(most + len(types), most) > MOST_MIXES:
+    types, lot, affordable = np.flatnonzero(on_offer), 1, np.clip(TRIPS_TO_PLAN // trips, *MIXES)
+    if comb(most + len(types), most) > affordable:
         types = np.flatnonzero(on_offer & wanted) if (on_offer & wanted).any() else types
-    if comb(most + len(types), most) > MOST_MIXES:
-        lots = max(n for n in range(1, MOST_LOTS + 1) if n == 1 or comb(n + len(types), n) <= MOST_MIXES)
+    if comb(most + len(types), most) > affordable:
+        lots = max(n for n in range(1, MOST_LOTS + 1) if n == 1 or comb(n + len(types), n) <= affordable)
         lot = ceil(most / lots)
     counts = [range(0, most + 1, lot) if n in types else (0,) for n in range(len(on_offer))]
     return sorted((mix for mix in product(*counts) if sum(mix) <= most), key=sum), lot
+
+
+def is_every_mix(mixes: Sequence[Mix], on_offer: np.ndarray, most: int) -> bool:
+    return len(mixes) == comb(most + int(on_offer.sum()), most)
 
 
 def best_mix(costs: Mapping[Mix, float], most: int) -> Mix | None:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-# A search that is given this much more or less demand ought to find the same plan. What it finds instead is noise.
-NUDGES = (0.999, 1.001)
+# No count tells demand this closely, so the plans that a search finds for these multiples of it differ only by noise.
+NUDGES = (0.99, 1.01)
 
 
 def undominated(cost: np.ndarray, wait: np.ndarray) -> np.ndarray:

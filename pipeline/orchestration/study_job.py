@@ -28,7 +28,7 @@ class StudyConfig(dg.Config):
 def study_job(settings: dg.ResourceDefinition, names: Names) -> dg.JobDefinition:
     """One step, which holds the study folder's lock and hands scenarios to other processes and to the workers."""
 
-    @dg.op(name=names.of("plan_scenarios"), required_resource_keys={names.settings}, out={})
+    @dg.op(name=names.of("plan_scenarios"), required_resource_keys={names.settings})
     def plan_scenarios(context: dg.OpExecutionContext, config: StudyConfig) -> None:
         with keeping_secrets(), shown_by(RunLog(context.log)):
             try:

@@ -22,7 +22,7 @@ class VehicleSettings(Section):
     cost_per_km: float | None = Field(None, ge=0, le=1e7)
     cost_per_hour: float | None = Field(None, ge=0, le=1e8)
     available: int | None = Field(None, ge=0)
-    owned: int | None = Field(None, ge=0)
+    owned: int | None = Field(None, ge=0)  # today's, where a plan may use another number
     cost_per_standing_hour: float | None = Field(None, ge=0, le=1e8)
     capacity: float | None = Field(None, gt=0, le=2000)
 

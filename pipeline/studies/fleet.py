@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from engines.planning.purchases import DAYS_A_YEAR, Mix, best_mix, mixes_to_plan, worth_buying
+from engines.planning.purchases import DAYS_A_YEAR, Mix, best_mix, is_every_mix, mixes_to_plan, worth_buying
 from gtfs_io.findings import InputError
 from pipeline.report.tables import long_date
 from pipeline.studies.answers import StudyAnswer, StudyRow, buses, listed, within_noise
@@ -56,9 +56,15 @@ def fleet_study(planner: ScenarioPlanner, base: Scenario, offer: Sequence[str], 
     on_offer, saving = np.isin(names, offer or names), Scenario(base.name, base.varied("", {"goal": "save"}).settings)
     given = {v.vehicle_type().name: v.available if v.owned is None else v.owned for v in base.settings.vehicles}
     purchases = _Purchases(saving, names, tuple(given.get(name) or 0 for name in names))
-    assumed, unlimited = all(count is None for count in given.values()), Scenario("No limit", saving.settings)
+    assumed, unlimited = (
+        not any(given.values()) and (None in given.values() or not given),
+        Scenario("No limit", saving.settings),
+    )
     if not assumed:
         unlimited = purchases.scenario(unlimited.name, [None if each else 0 for each in on_offer])
+    elif lacking := [name for name in given if given[name] == 0 and on_offer[names.index(name)]]:
+        types = {name: {"owned": 0, "available": None} for name in lacking}
+        unlimited = saving.varied(unlimited.name, {"vehicles": types})
     repeats = [unlimited, *nudged(unlimited)]
     free = planner.plan(repeats[:2])[0].required()
     if assumed:
@@ -66,14 +72,14 @@ def fleet_study(planner: ScenarioPlanner, base: Scenario, offer: Sequence[str], 
 
     wanted = tuple(map(int, np.multiply(free.outcome.year.needs(purchases.owned), on_offer)))
     most = max(sum(wanted), 1) if most is None else most
-    mixes, lot = mixes_to_plan(on_offer, np.greater(wanted, 0), most)
+    mixes, lot = mixes_to_plan(on_offer, np.greater(wanted, 0), most, free.today["trips"])
     singles = [tuple(map(int, one)) for one in np.eye(len(names))[on_offer]]
     purchases.plan(planner, [*mixes, *singles, *[wanted] * (sum(wanted) <= most)], repeats)
     # A lot may be larger than its plan has a use for.
     used = [purchases.plans[mix].outcome.year.needs(purchases.owned) for mix in _bests(purchases, most).values()]
     purchases.plan(planner, used)
 
-    every = len(mixes) == len(mixes_to_plan(on_offer, on_offer, most)[0]) and lot == 1
+    every = is_every_mix(mixes, on_offer, most)
     said = _assumptions(purchases, free, assumed=assumed, every=every, lot=lot, most=most)
     if base.settings.goal != "save":
         said.append(f"Every plan has the goal save, in place of the settings' {base.settings.goal}.")
@@ -151,6 +157,8 @@ def _in_words(
     if figures["sell"] and (unsold := figures["yearly_saving_unsold"]) < figures["yearly_saving"]:
         kept = f"the saving is {unsold:,.0f}" if unsold > 0 else f"the purchase loses {-unsold:,.0f}"
         lead.append(f"It rests on selling {figures['sell']}. If every bus is kept, {kept} a year.")
+    if anyway := purchases.in_words(purchases.plans[start].outcome.year.freed(purchases.owned, start).tolist()):
+        lead.append(f"It leaves out what is saved by selling {anyway}, for which there is no use in any case.")
     sold = f" and sell {figures['sell']}" * bool(figures["sell"])
     return f"Buy {figures['buy']}{sold}, to save {figures['yearly_saving']:,.0f} a year.", lead
 

@@ -30,8 +30,11 @@ def frontier_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     if today["mean_wait_minutes"] is None:
         message = "No line of the busiest day has enough counts, so there is no waiting to weigh against cost."
         raise InputError(STUDY_WRONG.found(message, cure="Give counts with --apc; `evenload check` shows their use."))
-    cost, wait = (np.array([each.plan[key] for each in feasible]) for key in ("cost", "mean_wait_minutes"))
-    points = sorted((feasible[n] for n in np.flatnonzero(undominated(cost, wait))), key=lambda each: each.plan["cost"])
+    # Today comes last, so that it puts out only the plans that it beats.
+    cost, wait = (np.array([*(each.plan[key] for each in feasible), today[key]]) for key in _AXES)
+    best = undominated(cost, wait)[:-1]
+    best = best if best.any() else undominated(cost[:-1], wait[:-1])
+    points = sorted((feasible[n] for n in np.flatnonzero(best)), key=lambda each: each.plan["cost"])
 
     def row(each: PlannedScenario, cheaper: PlannedScenario | None) -> StudyRow:
         columns: dict[str, object] = {f"{key}_change": each.plan[key] - today[key] for key in _AXES}
@@ -59,8 +62,8 @@ def frontier_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     rows = list(map(row, points, [None, *points]))
     plot = Plot.of(*([today[key], *(each.plan[key] for each in points)] for key in _AXES))
     said = [
-        f"{len(plans)} plans were made, and {len(plans) - len(points)} are left out because another is at least as "
-        "good on both cost and waiting, or because they cannot be run. Plans between those shown are possible.",
+        f"{len(plans)} plans were made, and {len(plans) - len(points)} are left out because today or another is "
+        "at least as good on both cost and waiting, or because they cannot be run. Plans between those shown are possible.",
         "Every plan keeps crowding no worse than today, the policy headway, and each line's wait within "
         f"{base.settings.timetable.max_line_wait_increase:.0%} of today's. Those limits bound the cheap end.",
         "Riders are taken not to come or go as the wait changes, and fares are not counted.",

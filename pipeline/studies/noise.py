@@ -34,7 +34,7 @@ def scaled(value: Any, factor: float) -> Any:
 
 
 def nudged(scenario: Scenario) -> list[Scenario]:
-    return [scenario.varied(f"Noise test: riders {each - 1:+.1%}", more_riders(scenario, each)) for each in NUDGES]
+    return [scenario.varied(f"Noise test: riders {each - 1:+.0%}", more_riders(scenario, each)) for each in NUDGES]
 
 
 def noise_of(repeats: Sequence[PlannedScenario]) -> pd.Series:

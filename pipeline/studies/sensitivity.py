@@ -94,6 +94,7 @@ def sensitivity_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     spread = f"between {min(fleets):,} and {max(fleets):,}" if min(fleets) < max(fleets) else "as many"
     lead.append(f"The plan needs {buses(reference.plan['buses'])}, and {spread} as the assumptions move.")
     lead += [f"{len(rows) - len(feasible)} of the moves leave no feasible plan."] * (len(feasible) < len(rows))
+    lead += [f"Its goal is {base.settings.goal}, which does not aim to save."] * (base.settings.goal != "save")
     shown = {
         "pairs": pairs,
         "saving_scale": BarScale.around(reference.saving, savings, noise.saving),

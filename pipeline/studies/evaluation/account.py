@@ -177,7 +177,7 @@ class Evaluation:
         source = "come from the settings" if given else "include round defaults, which are no agency's"
         said += [
             "Riders are smoothed from the counts, and take the next bus of their line. They are taken not to come "
-            "or go as the timetable changes. Lines and hours with too few counts are left out of the figures for riders.",
+            "or go as the timetable changes. Lines and hours with too few counts are in no figure for riders.",
             f"Costs are estimates from the timetable and its blocks, not accounts. They {source}: "
             f"{rates_in_words(self.settings.fleet)}",
             "Where one bus could run several of a feed's blocks in a day, it is taken to.",
