@@ -156,5 +156,5 @@ def _carried_over(demand: Demand, counted: NamedLine, line: NamedLine) -> Demand
     point = counted.points.get_indexer(line.points)
     trip = np.abs(line.line.departure[:, None] - counted.line.departure).argmin(axis=1)
     riders, boardings = (curves[point] * (point >= 0)[:, None] for curves in (demand.riders, demand.boardings))
-    by_trip = (each[trip] for each in (demand.spread, demand.counted, demand.spike))
-    return Demand(demand.start, riders, boardings, *by_trip, scatter=demand.scatter)
+    spread, is_counted, spike = (each[trip] for each in (demand.spread, demand.counted, demand.spike))
+    return replace(demand, riders=riders, boardings=boardings, spread=spread, counted=is_counted, spike=spike)

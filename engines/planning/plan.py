@@ -8,7 +8,6 @@ import pandas as pd
 
 from engines.model.costs import in_standard_money, money_unit
 from engines.model.line import Timetable
-from engines.model.vehicles import usual_type
 from engines.planning.comparison import LineOutcome, WeighedTimetable, compare, line_outcomes, weighed_timetables
 from engines.planning.final_blocks import BlockedPlan, block_trips
 from engines.planning.planned_trips import PlannedTrip
@@ -103,7 +102,7 @@ def _finals(plan: Timetables, blocks: BlockedPlan, day_type: str) -> dict[Counte
 
 def _assumptions(plan: Timetables, today: pd.DataFrame) -> list[Note]:
     problem, lines, notes = plan.problem, plan.baseline.lines, []
-    usual = problem.vehicles[usual_type(problem.vehicles)].name
+    usual = problem.vehicles[problem.usual_vehicle].name
     if not lines and problem.todays_seats.empty:
         notes.append(Note("vehicles_assumed", f"With no counts, every trip is taken to need the type {usual}."))
     elif not today.source_trip_id.isin(problem.todays_seats.index).all():

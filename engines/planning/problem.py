@@ -11,7 +11,7 @@ from engines.demand.sample import CountEvidence
 from engines.model.line import NamedLine
 from engines.model.line_rules import RuleBook
 from engines.model.network import Network
-from engines.model.vehicles import VehicleType
+from engines.model.vehicles import VehicleType, usual_type
 from engines.planning.goal import Goal
 from engines.timetable.problem import Limits
 
@@ -63,6 +63,12 @@ class PlanningProblem:
     limits: Mapping[tuple[str, str, str], Limits] = field(default_factory=dict)
     blocking: BlockingOptions = field(default_factory=BlockingOptions)
     owned: Mapping[str, int] = field(default_factory=dict)  # by type, where today's fleet is not the one available
+
+    @property
+    def usual_vehicle(self) -> int:
+        """The type that a route with no counts is taken to need. Putting a smaller one on offer does not lower it."""
+        usual = usual_type(self.vehicles)
+        return next((n for n in range(usual, -1, -1) if self.owned.get(self.vehicles[n].name) != 0), usual)
 
     @property
     def todays_vehicles(self) -> tuple[VehicleType, ...]:

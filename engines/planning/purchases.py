@@ -40,7 +40,7 @@ class YearlyCost:
 
     def total(self, owned: Mix, bought: Mix) -> float:
         """With every bus that is bought. Owned buses that the plan has no use for are taken to be sold."""
-        return self.total_unsold(owned, bought) - float(self.freed(owned, bought) @ np.array(self.a_bus))
+        return self.total_unsold(owned, bought) - float(np.dot(self.freed(owned), self.a_bus))
 
     def total_unsold(self, owned: Mix, bought: Mix) -> float:
         """The same, if they have to be kept."""
@@ -50,9 +50,9 @@ class YearlyCost:
         """The purchases that the plan uses."""
         return tuple(max(used - own, 0) for used, own in zip(self.fleet, owned, strict=True))
 
-    def freed(self, owned: Mix, bought: Mix) -> np.ndarray:
-        """Owned buses that it has no use for. A purchase frees none of its own type."""
-        return np.subtract(owned, self.fleet).clip(min=0) * np.equal(bought, 0)
+    def freed(self, owned: Mix) -> Mix:
+        """Owned buses that it has no use for. They are used before any that are bought."""
+        return tuple(max(own - used, 0) for used, own in zip(self.fleet, owned, strict=True))
 
 
 def mixes_to_plan(on_offer: np.ndarray, wanted: np.ndarray, most: int, trips: int) -> tuple[list[Mix], int]:

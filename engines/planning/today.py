@@ -11,7 +11,7 @@ from engines.demand.sample import CountEvidence
 from engines.model.line import NamedLine
 from engines.model.network import Network
 from engines.model.times import minute_of
-from engines.model.vehicles import VehicleType, large_enough, type_names, usual_type
+from engines.model.vehicles import VehicleType, large_enough, type_names
 from engines.planning.planned_trips import PlannedTrip
 from engines.planning.problem import PlanningProblem
 from engines.planning.todays_blocks import TodaysBlocks, todays_blocks
@@ -51,7 +51,7 @@ class Baseline:
     def of(cls, problem: PlanningProblem) -> "Baseline":
         network, vehicles = problem.network, problem.todays_vehicles
         lines = [_counted_line(problem, named) for named in problem.lines if named.name in problem.evidence]
-        today = todays_trips(network, vehicles, _todays_loads(lines), problem.todays_seats)
+        today = todays_trips(network, vehicles, _todays_loads(lines), problem.todays_seats, problem.usual_vehicle)
         trips = {str(day_type): own for day_type, own in today.groupby("day_type", sort=False)}
         measured = dict.fromkeys([network.reference_day, *(day for line in lines for day in line.named.day_types)])
         assumed = problem.todays_seats.empty
@@ -70,13 +70,13 @@ class Baseline:
 
 
 def todays_trips(
-    network: Network, vehicles: tuple[VehicleType, ...], loads: pd.DataFrame, seats: pd.Series
+    network: Network, vehicles: tuple[VehicleType, ...], loads: pd.DataFrame, seats: pd.Series, uncounted: int
 ) -> pd.DataFrame:
     """Today's trips as `BaselineTrip`s.
 
     `loads` has `day_type`, `source_trip_id` and `expected_load`; `seats` is by trip id, where the counts give it.
-    Elsewhere a route is taken to run the type closest to its 90th-percentile load (the usual type if it has no
-    counts), and a block the largest type among its routes. A trip needs its route's type, or its own where known.
+    Elsewhere a route is taken to run the type closest to its 90th-percentile load (the type `uncounted` if it has
+    none), and a block the largest type among its routes. A trip needs its route's type, or its own where known.
     """
     trips = network.trips_by_day()[["source_trip_id", "route_id", "departure", "block_id", "day_type"]]
     trips = trips.merge(loads, how="left", on=["day_type", "source_trip_id"])
@@ -91,7 +91,7 @@ def todays_trips(
     usual = known.groupby(trips.route_id).transform("median") // 1
     # One type for all of a route's uncounted days, so that a trip which runs on several keeps one id.
     needs = known.fillna(usual).fillna(by_load).fillna(by_load.groupby(trips.route_id).transform("first"))
-    needs = needs.fillna(usual_type(vehicles))
+    needs = needs.fillna(uncounted)
     block = [trips.day_type, trips.block_id, trips.source_trip_id.where(trips.block_id == "", "")]
     on_block = known.groupby(block).transform("min").fillna(needs.groupby(block).transform("min"))
     names, allowed = type_names(vehicles), network.allowed.loc[trips.route_id].to_numpy()

@@ -79,8 +79,7 @@ class PlanSettings:
     ) -> "PlanSettings":
         blocking = BlockingOptions(settings.blocking.method, settings.blocking.time_limit_seconds, steady)
         own = cls(settings.planning_goal, settings.fleet, settings.timetable, blocking, settings.since, limits or {})
-        given = (each for each in settings.vehicles if each.owned != each.available)
-        owned = {each.vehicle_type().name: each.owned for each in given if each.owned is not None}
+        owned = {each.vehicle_type().name: each.owned for each in settings.vehicles if each.owned is not None}
         return replace(own, factors=DemandFactors.of(settings), owned=owned)
 
 

@@ -33,6 +33,7 @@ class StudyAnswer:
     noise: pd.Series
     shown: dict[str, Any]
     assumptions: list[str] = field(default_factory=list)
+    plan_columns: dict[PlannedScenario, dict[str, Any]] = field(default_factory=dict)  # for `plans.csv`
 
 
 def within_noise(difference: float, noise: float) -> bool:

@@ -107,7 +107,7 @@ def _answer(
         year, first = purchases.plans[mix].outcome.year, reference.outcome.year
         return {
             "buy": purchases.in_words(mix),
-            "sell": purchases.in_words(year.freed(owned, mix).tolist()),
+            "sell": purchases.in_words(year.freed(owned)),
             "yearly_cost": round(costs[mix], 2),
             "yearly_saving": round(costs[start] - costs[mix], 2),
             "yearly_saving_unsold": round(first.total_unsold(owned, start) - year.total_unsold(owned, mix), 2),
@@ -129,15 +129,16 @@ def _answer(
     rows, choice = list(map(row, tried)), worth_buying({mix: costs[mix] for mix in bests.values()}, noise.yearly_cost)
     headline, lead = _in_words(purchases, start, choice, columns(choice), most)
     worths = [worth(mix) for mix in singles if mix in costs and not any(start)]
-    savings = [each.get("yearly_saving", 0) for each in (*worths, *(row.columns for row in rows))]
     shown = {
         "choice": columns(choice) | {"planned": purchases.plans[choice], "purchases": sum(choice)},
         "worths": worths,
-        "scale": BarScale.around(0, savings, noise.yearly_cost),
+        "scale": BarScale.around(0, [row.columns.get("yearly_saving", 0) for row in rows], noise.yearly_cost),
+        "worth_scale": BarScale.around(0, [each["yearly_saving"] for each in worths], noise.yearly_cost),
         "against": "buying nothing" if not any(start) else f"buying {purchases.in_words(start)}",
         "others": [columns(mix) for mix in sorted(costs, key=costs.__getitem__)],
     }
-    return StudyAnswer("fleet", "Which buses to buy", headline, lead, rows, reference, noise, shown, said)
+    every = {purchases.plans[mix]: columns(mix) for mix in costs}
+    return StudyAnswer("fleet", "Which buses to buy", headline, lead, rows, reference, noise, shown, said, every)
 
 
 def _in_words(
@@ -157,7 +158,7 @@ def _in_words(
     if figures["sell"] and (unsold := figures["yearly_saving_unsold"]) < figures["yearly_saving"]:
         kept = f"the saving is {unsold:,.0f}" if unsold > 0 else f"the purchase loses {-unsold:,.0f}"
         lead.append(f"It rests on selling {figures['sell']}. If every bus is kept, {kept} a year.")
-    if anyway := purchases.in_words(purchases.plans[start].outcome.year.freed(purchases.owned, start).tolist()):
+    if anyway := purchases.in_words(purchases.plans[start].outcome.year.freed(purchases.owned)):
         lead.append(f"It leaves out what is saved by selling {anyway}, for which there is no use in any case.")
     sold = f" and sell {figures['sell']}" * bool(figures["sell"])
     return f"Buy {figures['buy']}{sold}, to save {figures['yearly_saving']:,.0f} a year.", lead

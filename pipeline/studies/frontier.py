@@ -63,7 +63,7 @@ def frontier_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     plot = Plot.of(*([today[key], *(each.plan[key] for each in points)] for key in _AXES))
     said = [
         f"{len(plans)} plans were made, and {len(plans) - len(points)} are left out because today or another is "
-        "at least as good on both cost and waiting, or because they cannot be run. Plans between those shown are possible.",
+        "at least as good on both cost and waiting, or because they cannot be run. Others may lie between these.",
         "Every plan keeps crowding no worse than today, the policy headway, and each line's wait within "
         f"{base.settings.timetable.max_line_wait_increase:.0%} of today's. Those limits bound the cheap end.",
         "Riders are taken not to come or go as the wait changes, and fares are not counted.",

@@ -74,7 +74,7 @@ def read_scenarios(path: Path, base: Scenario) -> tuple[Scenario, list[Scenario]
     for (name, overrides), point in product(list(_named(listed, path)) or [("", {})], points):
         try:
             own = base.varied(name, overrides, path)
-            scenarios.append(own.varied(", ".join(filter(None, [name, _in_words(point)])), point, path))
+            scenarios.append(own.varied(", ".join(filter(None, [name, _in_words(point, briefly=True)])), point, path))
         except InputError as error:
             problems |= dict.fromkeys(error.findings)
     if problems:
@@ -125,8 +125,11 @@ def _leaves(table: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any]]:
             yield (key,), value
 
 
-def _in_words(overrides: Mapping[str, Any]) -> str:
-    values = ((keys, json.dumps(value, default=str, ensure_ascii=False)) for keys, value in _leaves(overrides))
+def _in_words(overrides: Mapping[str, Any], *, briefly: bool = False) -> str:
+    """`briefly` leaves out the outermost tables, if the keys can be told apart without them."""
+    values = [(keys, json.dumps(value, default=str, ensure_ascii=False)) for keys, value in _leaves(overrides)]
+    if briefly and len({keys[1:] or keys for keys, _ in values}) == len(values):
+        values = [(keys[1:] or keys, value) for keys, value in values]
     return ", ".join(f"{'.'.join(keys)} = {redacted(value)}" for keys, value in values)
 
 

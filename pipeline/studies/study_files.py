@@ -26,7 +26,7 @@ def write_study(out: Path, answer: StudyAnswer, plans: Sequence[PlannedScenario]
     names = {each: f"{SETTINGS_FOLDER}/{n:02}-{_slug(each.name)}.toml" for n, each in enumerate(plans, 1)}
     table = _table(answer.rows, names)
     files = {name: each.scenario.settings_file().encode() for each, name in names.items()}
-    files["plans.csv"] = as_csv(_table([StudyRow(each) for each in plans], names))
+    files["plans.csv"] = as_csv(_table([StudyRow(each, answer.plan_columns.get(each, {})) for each in plans], names))
     files["study.csv"] = as_csv(table)
     files[PAGE] = render(answer.kind, feed, study=answer, plans=plans, noise=answer.noise, **answer.shown)
     with writing_to(out):

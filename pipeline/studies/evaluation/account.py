@@ -11,7 +11,7 @@ from engines.model.costs import rates_in_words
 from engines.planning.comparison import ranges_by_days
 from engines.planning.evaluation import forecast_beside_outcome
 from gtfs_io.findings import Finding
-from pipeline.report.summary import LEAST_SHARE, MEASURES, Figure
+from pipeline.report.summary import LEAST_SHARE, MEASURES, Figure, Unit
 from pipeline.report.tables import long_date, natural
 from pipeline.settings import Settings
 from pipeline.studies.answers import against, listed
@@ -20,7 +20,9 @@ from pipeline.studies.evaluation.scoring import ScoredSide
 from pipeline.tables.line_rules import DemandFactors
 
 EVALUATION_FORMAT = 1
-_MEASURES = MEASURES | {"transfers_made": ("Timed transfers made", "share", "Of arrivals at the first feed's")}
+_MEASURES: dict[str, tuple[str, Unit, str]] = MEASURES | {
+    "transfers_made": ("Timed transfers made", "share", "Of arrivals where buses met before")
+}
 _FORECAST = ("mean_wait_minutes", "crowded_share", "average_day_crowded_share", "left_behind_share")
 _BLOCKED_AFRESH = {"no_blocks": "has no blocks", "rules_broken": "has blocks that break the settings' rules"}
 
@@ -203,7 +205,7 @@ def _vehicles(own: ScoredSide) -> str:
 
 
 def _share(figure: Figure) -> float:
-    return (figure.after or 0) / figure.before - 1 if figure.before else 0
+    return (figure.difference or 0) / (figure.before or 1)
 
 
 def _iso(date: str) -> str:

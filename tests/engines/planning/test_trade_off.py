@@ -1,3 +1,4 @@
+from dataclasses import replace
 from math import comb
 
 import numpy as np
@@ -28,9 +29,14 @@ def test_every_mix_is_planned_while_that_is_affordable(most, trips, every):
     assert max(map(sum, mixes)) == most
 
 
+def test_a_small_bus_on_offer_does_not_take_over_a_route_that_has_no_counts():
+    problem = replace(shuttle(hours=1), evidence={}, owned={"large": 6, "small": 0})
+    assert plan_network(problem)[0].comparison["after"]["vehicles"]["small"] == 0
+
+
 def test_leeway_on_waiting_buys_money_and_leeway_on_money_buys_waiting():
     def against_today(goal):
-        sides = plan_network(shuttle(hours=2, goal=goal, vehicles=FLEET[1:]))[0].comparison
+        sides = plan_network(shuttle((0.1, 0.1), hours=2, goal=goal, vehicles=FLEET[1:]))[0].comparison
         return [sides["after"][key] / sides["before"][key] for key in ("cost", "mean_wait_minutes")]
 
     cheaper, longer = against_today(Save(line_wait_increase=1, wait_increase=0.5))

@@ -83,13 +83,15 @@ def test_the_fleet_study_equals_a_search_of_every_mix(owned, tmp_path):
     def year(bought):
         if (plan := six_buses(bought[0], owned + bought[1], bought[2])) is None:
             return float("inf")
-        held = (bought[0], owned + bought[1] if bought[1] else plan[2][1], bought[2])
+        held = (bought[0], min(owned, plan[2][1]) + bought[1], bought[2])
         idle = sum((has - used) * price for has, used, price in zip(held, plan[2], A_DAY.values(), strict=True))
         return 365 * (plan[0] + idle)
 
     least = [min(year(mix) for mix in product(range(5), repeat=3) if sum(mix) <= most) for most in range(5)]
     assert table.yearly_cost.fillna(float("inf")).tolist() == pytest.approx(least)
     assert table.feasible.tolist() == [owned == 6, True, True, True, True]
+    if owned == 6:  # a seventh standard bus is of no use, and so is worth minus its cost
+        assert pd.read_csv(tmp_path / "plans.csv", index_col=0).yearly_saving["Buy 1 standard bus"] == -300 * 365
     assert "Buy 2 articulated buses and 2 mini buses and sell" in page
 
 

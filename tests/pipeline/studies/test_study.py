@@ -7,7 +7,8 @@ import pytest
 
 from pipeline import api
 from pipeline.definitions import definitions_for
-from pipeline.studies import noise, orders
+from pipeline.orchestration import workers
+from pipeline.studies import helpers, noise, orders, planner
 
 pytestmark = pytest.mark.slow
 MEASURES = ["cost", "buses", "mean_wait_minutes", "crowded_share"]
@@ -95,7 +96,9 @@ def test_the_dagster_job_makes_the_same_study(stopped_and_resumed, town):
     assert (out / "study.csv").read_bytes() == table
 
 
-def test_two_minis_replace_the_quiet_routes_buses_and_the_year_is_priced_by_hand(town, tmp_path):
+def test_a_worker_finds_that_two_minis_replace_the_quiet_routes_buses(town, tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "celery_workers", lambda: helpers.help_with)
+    monkeypatch.delattr(planner, "carry_out")  # so the study itself plans nothing
     table = api.study("fleet", config=town.config, out=tmp_path, offer=["mini"], buy=2, jobs=1)
     assert table.yearly_cost.is_monotonic_decreasing
     assert (table.buy_mini.iloc[-1], table.sell.iloc[-1]) == (2, "4 standard buses")
