@@ -14,6 +14,12 @@ def undominated(cost: np.ndarray, wait: np.ndarray) -> np.ndarray:
     return (wait[order] < shortest_so_far)[np.argsort(order)]
 
 
+def backsliding(leeway: np.ndarray, made_least: np.ndarray) -> float:
+    """The most by which a plan is worse than one that had no more `leeway[plan, limit]`. A perfect search has none."""
+    is_freer = (leeway[:, None] >= leeway).all(axis=2)
+    return float((made_least[:, None] - made_least)[is_freer].max(initial=0))
+
+
 def search_noise(repeats: pd.DataFrame, unproved: pd.Series) -> pd.Series:
     """By measure, the range over plans of what is in effect one problem, and at least what the blocks left `unproved`.
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from engines.planning.purchases import DAYS_A_YEAR, Mix, best_mix, is_every_mix, mixes_to_plan, worth_buying
+from engines.planning.trade_off import backsliding
 from gtfs_io.findings import InputError
 from pipeline.report.tables import long_date
 from pipeline.studies.answers import StudyAnswer, StudyRow, buses, listed, within_noise
@@ -100,6 +101,9 @@ def _answer(
     failed = {sum(mix): each for mix, each in purchases.plans.items() if not each.feasible}
     if not bests:
         failed[tried[-1]].required()
+    years = [purchases.plans[mix].outcome.year for mix in costs]
+    as_used = np.array([year.total(owned, year.needs(owned)) for year in years])
+    noise["yearly_cost"] = max(noise.yearly_cost, backsliding(np.array([*costs]), as_used))
     start = next(iter(bests.values()))
     reference = purchases.plans[start]
 

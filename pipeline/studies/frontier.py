@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engines.planning.trade_off import undominated
+from engines.planning.trade_off import backsliding, undominated
 from gtfs_io.findings import InputError
 from pipeline.studies.answers import StudyAnswer, StudyRow, against, within_noise
 from pipeline.studies.charts import Plot
@@ -10,7 +10,7 @@ from pipeline.studies.noise import noise_of, nudged
 from pipeline.studies.planner import PlannedScenario, ScenarioPlanner
 from pipeline.studies.scenarios import STUDY_WRONG, Scenario
 
-LEEWAY = (0, 0.05, 0.1, 0.2)  # shares of today's wait that may be added to save money, or of its cost to save waiting
+LEEWAY = (0, 0.1, 0.2)  # shares of today's wait that may be added to save money, or of its cost to save waiting
 _AXES = ("cost", "mean_wait_minutes")
 
 
@@ -30,6 +30,9 @@ def frontier_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     if today["mean_wait_minutes"] is None:
         message = "No line of the busiest day has enough counts, so there is no waiting to weigh against cost."
         raise InputError(STUDY_WRONG.found(message, cure="Give counts with --apc; `evenload check` shows their use."))
+    for key, goal in zip(_AXES, (saving, serving), strict=True):
+        own = {x: plan.plan[key] for x, plan in zip(LEEWAY, planner.plan(goal), strict=True) if plan.feasible}
+        noise[key] = max(noise[key], backsliding(np.reshape([*own], (-1, 1)), np.array([*own.values()])))
     # Today comes last, so that it puts out only the plans that it beats.
     cost, wait = (np.array([*(each.plan[key] for each in feasible), today[key]]) for key in _AXES)
     best = undominated(cost, wait)[:-1]

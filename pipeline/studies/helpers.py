@@ -14,6 +14,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from pipeline.studies.claims import claimed, outcome_folder
+
 Send = Callable[[Path], None]  # offers an order to others, who may or may not get to it
 
 
@@ -46,14 +48,16 @@ def helping_processes(count: int) -> Iterator[Send]:
 
 def help_with(order: Path) -> None:
     """Plan the order, unless it is taken or done, or lies on a disk that this machine lacks."""
-    # Imported here, so that a helper watches its input from its first moment.
-    from pipeline.errors import FORESEEN, keeping_secrets
-    from pipeline.studies.orders import carry_out, claimed
+    if not order.is_file():
+        return
+    with claimed(order) as ours:
+        if ours and not outcome_folder(order).exists():
+            # Imported here, so that a helper watches its input from its first moment, and a worker claims at once.
+            from pipeline.errors import FORESEEN, keeping_secrets
+            from pipeline.studies.orders import carry_out
 
-    if order.is_file():
-        # The study's own process comes to an order that failed here, and says what is wrong.
-        with suppress(*FORESEEN), keeping_secrets(), claimed(order) as ours:
-            if ours:
+            # The study's own process comes to an order that failed here, and says what is wrong.
+            with suppress(*FORESEEN), keeping_secrets():
                 carry_out(order)
 
 

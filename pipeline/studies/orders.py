@@ -8,12 +8,11 @@ import datetime as dt
 import json
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import filelock
 import pandas as pd
 
 from engines.model.blocks import NoFeasiblePlan
@@ -24,6 +23,7 @@ from pipeline.errors import RunFailed, explain
 from pipeline.places.folders import LocalFolder
 from pipeline.progress import log
 from pipeline.settings import Settings
+from pipeline.studies.claims import outcome_folder
 from pipeline.studies.shared_assets import PLAN, SharedAssets
 from pipeline.tables import store
 
@@ -62,20 +62,8 @@ def write_order(assets: SharedAssets) -> Path:
 
 def outcome_of(order: Path) -> PlanOutcome | None:
     """None until it has been planned."""
-    folder = order.with_suffix("")
+    folder = outcome_folder(order)
     return None if store.saved_version(folder) is None else store.load(folder)
-
-
-@contextmanager
-def claimed(order: Path, *, wait: bool = False) -> Iterator[bool]:
-    """Whether the order is the caller's to plan: it has no outcome, and no other process is at it."""
-    lock = filelock.FileLock(order.with_suffix(".lock"), mode=0o666)
-    with suppress(filelock.Timeout):
-        lock.acquire(-1 if wait else 0, poll_interval=0.1)
-    try:
-        yield lock.is_locked and outcome_of(order) is None
-    finally:
-        lock.release()
 
 
 def carry_out(order: Path) -> None:
@@ -88,7 +76,7 @@ def carry_out(order: Path) -> None:
         outcome = _planned(assets)
     except NoFeasiblePlan as error:
         outcome = PlanOutcome(why_not=explain(error))
-    store.save(outcome, order.with_suffix(""))
+    store.save(outcome, outcome_folder(order))
 
 
 def _planned(assets: SharedAssets) -> PlanOutcome:

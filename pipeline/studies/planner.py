@@ -12,8 +12,9 @@ from pipeline.assets.run import RunContext
 from pipeline.errors import explain
 from pipeline.progress import log
 from pipeline.releases.inputs import Inputs, check_places, gather_inputs
+from pipeline.studies.claims import claimed
 from pipeline.studies.helpers import Send
-from pipeline.studies.orders import PlanOutcome, carry_out, claimed, outcome_of, write_order
+from pipeline.studies.orders import PlanOutcome, carry_out, outcome_of, write_order
 from pipeline.studies.scenarios import Scenario, in_scenario
 from pipeline.studies.shared_assets import PLAN, SharedAssets, with_local_inputs
 
@@ -78,7 +79,7 @@ class ScenarioPlanner:
         for wait in (False, True):
             for order, scenario in to_do.items():
                 with claimed(order, wait=wait) as ours:
-                    if ours:
+                    if ours and outcome_of(order) is None:
                         done = sum(outcome_of(each) is not None for each in to_do)
                         log.info("planning %r; %d of %d plans are finished", scenario.name, done, len(to_do))
                         self._carry_out(scenario, order)

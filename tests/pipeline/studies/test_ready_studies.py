@@ -110,14 +110,13 @@ def test_the_noise_is_the_range_of_plans_for_nearly_the_same_riders():
     assert answer.noise.cost == pytest.approx(180)
 
 
-def test_the_frontier_leaves_out_what_another_plan_or_today_beats(tmp_path):
+def test_the_frontier_leaves_out_what_another_plan_beats(tmp_path):
     plans = {
         ("save", 0): (9500, 10),
-        ("save", 0.05): (9600, 10.4),  # beaten by the first
         ("save", 0.1): (9000, 11),
-        ("save", 0.2): (9000, 11),  # the same plan again
+        ("save", 0.2): (9100, 11.5),  # beaten by the one before, which only noise can explain
         ("serve", 0): (9990, 9.5),
-        ("serve", 0.05): (10_400, 10),  # beaten by today
+        ("serve", 0.1): (9990, 9.5),  # the same plan again
         ("serve", 0.2): (11_000, 9),
     }
 
@@ -131,6 +130,7 @@ def test_the_frontier_leaves_out_what_another_plan_or_today_beats(tmp_path):
     assert points == [(9000, 11), (9500, 10), (9990, 9.5), (11_000, 9)]
     assert "can be had for 5.0% less, or today&#39;s money can cut waiting by 5.0%" in page
     assert ">Today</text>" in page
+    assert "100 a day in cost" in page
 
 
 def test_the_tornado_has_the_widest_swing_first_and_marks_what_is_noise(tmp_path):
