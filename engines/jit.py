@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -19,6 +20,16 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             return numba.njit(nogil=True, **options)(loop)
 
     return compile_when_called
+
+
+def compiled_in_place(loop: Callable[..., Any]) -> Any:
+    """For a loop that makes no array. Not counting references makes its calls several times quicker."""
+    return compiled(_nrt=False, error_model="numpy")(loop)
+
+
+def inner(loop: Callable[..., Any]) -> Any:
+    """The same, for a part of such a loop. It is compiled with its caller; called from Python, it runs as Python."""
+    return register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)(loop)
 
 
 @cache

@@ -80,6 +80,7 @@ def blocks_from_trips(
     *,
     method: Literal["exact", "deficit"] = "exact",
     time_limit_seconds: float = 120,
+    chargers: pd.DataFrame | None = None,
 ) -> Blocks:
     """Least-cost blocks for one day, as `evenload solve` makes them from files with these columns."""
     # Imported here, so that the other functions do not wait for the solvers.
@@ -87,7 +88,7 @@ def blocks_from_trips(
 
     if method not in ("exact", "deficit"):
         raise ValueError('method must be "exact" or "deficit".')
-    tables = {"trips": trips, "deadheads": deadheads, "vehicles": vehicles, "depots": depots}
+    tables = {"trips": trips, "deadheads": deadheads, "vehicles": vehicles, "depots": depots, "chargers": chargers}
     # Through files, so that the tables get the same checks and messages as the command's.
     with TemporaryDirectory() as folder:
         for name, table in tables.items():

@@ -8,9 +8,11 @@ import pandas as pd
 from engines.model.block_limits import without_space
 from engines.model.blocks import BlockingProblem, BlockingResult
 from engines.model.connections import deadhead_between, share_a_bus, waits_too_long
+from engines.model.energy import ROUNDING_KWH, Batteries, chargers_of, charges_by_night, plugs_held, state_of_charge
+from engines.model.garage import DAY
 from engines.model.tasks import Stands, Tasks, depot_serves, longest_blocks
-from engines.model.times import clock
-from engines.model.vehicles import buses_available, large_enough
+from engines.model.times import clock, most_at_once
+from engines.model.vehicles import any_electric, buses_available, large_enough
 
 BLOCK = ["day_type", "block"]
 
@@ -31,6 +33,7 @@ def faults(problem: BlockingProblem, result: BlockingResult) -> list[str]:
         *_depots(problem, moves, trips),
         *_fleet(problem, moves),
         *_block_limits(problem, moves, trips),
+        *(_energy(problem, moves, result.nights) if any_electric(problem.vehicles) else ()),
     ]
 
 
@@ -92,8 +95,13 @@ def _driving(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFrame)
     moves = moves.assign(ready=moves["end"] + layover.reindex(moves.index, fill_value=0))
     before = moves.groupby("bus")[["to", "end", "ready", "vehicle"]].shift()
     follows, ends_day = before["end"].notna(), moves["bus"] != moves["bus"].shift(-1)
-    free = before["ready"].mask(ends_day & (moves["kind"] == "pull_in"), before["end"])
-    table, empty = problem.deadhead_table, moves["kind"] != "trip"
+    electric = moves["vehicle"].isin([each.name for each in problem.vehicles if each.battery_kwh is not None])
+    free = before["ready"].mask(electric | (ends_day & (moves["kind"] == "pull_in")), before["end"])
+    table, empty = problem.deadhead_table, ~moves["kind"].isin(["trip", "charge"])
+    # An electric bus may have its layover at a charger on the way.
+    driven = ((moves["end"] - moves["start"]) * empty).cumsum()[trips.index]
+    stood = trips["start"] - driven - (trips["end"] - driven).groupby(trips["bus"]).shift()
+    rushed = (stood < layover.groupby(trips["bus"]).shift()).reindex(moves.index, fill_value=False) & electric
     origin, destination = (table.places.get_indexer(moves[end]) for end in ("from", "to"))
     deadhead, pull = table.drive(origin, destination, moves["start"].to_numpy()), table.slowest(origin, destination)
     needed = np.where(moves["kind"] == "deadhead", deadhead[0], pull[0])
@@ -103,7 +111,7 @@ def _driving(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFrame)
         needed, listed = np.where(is_pull, problem.garage.pull, needed), listed | is_pull
     tests = {
         "starts where the bus is not": follows & (moves["from"] != before["to"]),
-        "starts before the bus has arrived and had its layover": moves["start"] < free,
+        "starts before the bus has arrived and had its layover": (moves["start"] < free) | rushed,
         "changes the block's vehicle type": follows & (moves["vehicle"] != before["vehicle"]),
         "is not a drive that the deadhead table allows": empty & ~listed,
         "is quicker than the deadhead table allows": empty & listed & (moves["end"] - moves["start"] < needed),
@@ -153,6 +161,7 @@ def _block_limits(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataF
     longest = trips["day_type"].map(longest_blocks(problem, tasks.fleet))
     could_be_cut = (trips["before"].notna() & ~_tied_to_the_one_before(problem, trips)).groupby(bus).transform("any")
     yield from _report(trips, {"makes its block too long": could_be_cut & (length > longest)})
+    moves = moves[moves["kind"] != "charge"]
     leaves = moves.groupby("bus")["start"].shift(-1)
     stops = moves[leaves.notna() & (moves["kind"] != "pull_in")].assign(leaves=leaves)
     for day, own in stops.groupby("day_type", sort=False) if problem.standing_spaces is not None else ():
@@ -161,6 +170,34 @@ def _block_limits(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataF
         if full.any():
             first = own[full].sort_values("end").iloc[0]
             yield f"On {day} at {clock(first['end'])}, more buses stand at {first['to']} than it has spaces."
+
+
+def _energy(problem: BlockingProblem, moves: pd.DataFrame, nights: pd.DataFrame | None) -> Iterator[str]:
+    """No bus runs out, none waits for a plug, and each is full again in time."""
+    chargers, level, charge = chargers_of(problem), state_of_charge(problem, moves), moves["kind"] == "charge"
+    tests = {
+        "empties the battery": level.min(axis=1) < -ROUNDING_KWH,
+        "has no charger": charge & ~moves["from"].isin(chargers.index),
+        "starts before the bus is plugged in": charge
+        & (moves["start"] - moves["end"].shift() < moves["from"].map(chargers["connect"])),
+    }
+    yield from _report(moves, tests)
+    if charges_by_night(problem):
+        last = moves.assign(level=level["at_end"], leaves=moves.groupby("bus")["start"].transform("first") + DAY)
+        last = last.drop_duplicates("bus", keep="last").dropna(subset="level")
+        planned = moves[:0] if nights is None else nights
+        night = last[BLOCK].merge(planned[[*BLOCK, "start", "end"]], how="left").set_axis(last.index)
+        plug = chargers.reindex(last["to"]).set_axis(last.index)
+        in_time = (night["start"] >= last["end"] + plug["connect"]) & (night["end"] <= last["leaves"])
+        gained = (plug["kw"] * (night["end"] - night["start"]) / 3600).where(in_time, 0)
+        full = Batteries.of(problem.vehicles).kwh[problem.names.get_indexer(last["vehicle"])]
+        yield from _report(
+            last, {"leaves too short a night to fill the bus": last["level"] + gained < full - ROUNDING_KWH}
+        )
+    for (day, place), own in plugs_held(problem, moves, nights).groupby(["day_type", "place"], sort=False):
+        buses, when = most_at_once(own["start"].to_numpy(), own["end"].to_numpy())
+        if buses > chargers["plugs"].get(place, np.inf):
+            yield f"On {day} at {clock(when)}, more buses charge at {place} than it has plugs."
 
 
 def _depots(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFrame) -> Iterator[str]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from engines.model.blocks import BlockingProblem, BlockingResult
-from engines.model.connections import deadhead_between, link_between, link_penalties
+from engines.model.connections import deadhead_between, link_between, penalties_as_driven
 from engines.model.costs import Rates
 from engines.model.garage import UNPLACED_DEPOT
 from engines.model.lateness import late_departures
@@ -13,19 +13,25 @@ from engines.model.tasks import Tasks, todays_next
 MOVE_COLUMNS = ["day_type", "block", "vehicle", "kind", "trip_id", "from", "to", "start", "end", "km", "standing"]
 
 
-def result_of(problem: BlockingProblem, chains: pd.DataFrame) -> BlockingResult:
-    """Price `chains`: `day_type`, `block`, `vehicle`, `trip_id`; optional `shift` (seconds) and `depot`.
+def result_of(problem: BlockingProblem, chains: pd.DataFrame, stops: pd.DataFrame | None = None) -> BlockingResult:
+    """Price `chains`: `day_type`, `block`, `vehicle`, `trip_id`; optional `shift` (seconds), `depot`, and `visit`:
+    whether the bus goes to its depot after the trip, which it otherwise does if that is cheaper. `stops` has
+    `ChargingStop`s.
 
     Rows may come in any order. A block with no `depot` gets the nearest. Nothing is checked: a deadhead that the
     problem does not list is left out, and `check.faults` finds it.
     """
     trips, tasks = _in_driving_order(problem, chains)
     legs = [trips.assign(kind="trip", step=0), *_empty_legs(problem, trips, tasks)]
+    if stops is not None:
+        legs, trips = _with_stops(problem, pd.concat(legs), trips, tasks, stops)
     moves = pd.concat(legs).rename_axis("trip").sort_values(["trip", "step"])
     moves = moves[np.isfinite(moves["end"] - moves["start"])].astype({"start": "int64", "end": "int64"})
     places = problem.deadhead_table.places.append(pd.Index([UNPLACED_DEPOT]))
     out = (moves["kind"] != "pull_in") & ~(moves["last"] & (moves["kind"] == "trip"))
-    moves["standing"] = (moves["start"].shift(-1, fill_value=0) - moves["end"]).clip(lower=0) * out
+    driven = (moves["kind"] != "charge").to_numpy()
+    moves["standing"], stands = 0, moves["start"][driven].shift(-1, fill_value=0) - moves["end"][driven]
+    moves.loc[driven, "standing"] = (stands.clip(lower=0) * out[driven]).to_numpy()
     moves["from"], moves["to"] = places[moves["origin"]], places[moves["destination"]]
     moves = moves[MOVE_COLUMNS].reset_index(drop=True)
     return BlockingResult(moves, _day_totals(problem, moves, trips, tasks))
@@ -35,7 +41,7 @@ def move_costs(moves: pd.DataFrame, rates: Rates) -> np.ndarray:
     """What each movement and the standing after it cost at those rates, without the bus's day."""
     seconds, km = (moves["end"] - moves["start"]).to_numpy(), moves["km"].to_numpy()
     driving = np.where((moves["kind"] == "trip").to_numpy(), rates.trip(seconds, km), rates.empty_drive(seconds, km))
-    return driving + rates.standing(moves["standing"].to_numpy())
+    return driving * (moves["kind"] != "charge").to_numpy() + rates.standing(moves["standing"].to_numpy())
 
 
 def as_driven_between_terminals(problem: BlockingProblem, moves: pd.DataFrame) -> pd.DataFrame:
@@ -49,7 +55,7 @@ def as_driven_between_terminals(problem: BlockingProblem, moves: pd.DataFrame) -
     origin, destination = (table.places.get_indexer(direct[end]) for end in ("from", "to"))
     seconds, km = table.drive(origin, destination, direct["start"].to_numpy())
     direct = direct.assign(end=direct["start"] + seconds.astype("int64"), km=km)
-    return pd.concat([moves[moves["kind"].isin(["trip", "deadhead"])], direct]).sort_index(ignore_index=True)
+    return pd.concat([moves[moves["kind"].isin(["trip", "deadhead", "charge"])], direct]).sort_index(ignore_index=True)
 
 
 def _in_driving_order(problem: BlockingProblem, chains: pd.DataFrame) -> tuple[pd.DataFrame, Tasks]:
@@ -59,7 +65,7 @@ def _in_driving_order(problem: BlockingProblem, chains: pd.DataFrame) -> tuple[p
     if (row < 0).any():
         raise ValueError(f"The problem has no trip {chains['trip_id'][row < 0].iloc[0]!r}.")
     shift = chains["shift"].to_numpy("int64") if "shift" in chains else np.zeros(len(chains), "int64")
-    trips = chains.filter(["day_type", "block", "vehicle", "trip_id", "depot"]).assign(
+    trips = chains.filter(["day_type", "block", "vehicle", "trip_id", "depot", "visit"]).assign(
         row=row,
         shift=shift,
         day=pd.Index(list(problem.running())).get_indexer(chains["day_type"]),
@@ -78,8 +84,10 @@ def _in_driving_order(problem: BlockingProblem, chains: pd.DataFrame) -> tuple[p
     depot = np.full(len(trips), -1) if problem.depots is None else _depots(problem.depots, trips, tasks)
     layer = tasks.fleet.layer_of(problem.names.get_indexer(trips["vehicle"]), depot)
     each = np.arange(len(trips))
-    visit = ~trips["last"] & link_between(tasks, layer, each, np.roll(each, -1)).via_depot
-    return trips.assign(depot=depot, layer=layer, visit=visit), tasks.following_today(following)
+    visit = trips["visit"] if "visit" in trips else link_between(tasks, layer, each, np.roll(each, -1)).via_depot
+    return trips.assign(depot=depot, layer=layer, visit=visit & ~trips["last"], detour=0.0), tasks.following_today(
+        following
+    )
 
 
 def _empty_legs(problem: BlockingProblem, trips: pd.DataFrame, tasks: Tasks) -> list[pd.DataFrame]:
@@ -114,6 +122,38 @@ def _empty_legs(problem: BlockingProblem, trips: pd.DataFrame, tasks: Tasks) -> 
     return [legs("deadhead", driven, onward, start=ready, end=ready + deadhead.seconds, km=deadhead.km), *pulls]
 
 
+def _with_stops(
+    problem: BlockingProblem, legs: pd.DataFrame, trips: pd.DataFrame, tasks: Tasks, stops: pd.DataFrame
+) -> tuple[list[pd.DataFrame], pd.DataFrame]:
+    """The legs, with each drive that goes by a charger in two parts; and the trips, with the seconds of `detour`."""
+    table, own = tasks.deadheads, trips.reset_index(names="trip").drop(columns=["start", "end"])
+    stops = stops.merge(own, on=["day_type", "trip_id"]).set_index("trip")
+    trip, after, place = stops.index.to_numpy(), stops["after"].to_numpy(), table.places.get_indexer(stops["place"])
+    about = stops[["day_type", "block", "vehicle", "last"]].assign(trip_id="")
+    home = place if problem.depots is None else table.places.get_indexer(problem.depots["depot"])[stops["depot"]]
+    ending, following = after & stops["last"].to_numpy(), (trip + 1) % len(trips)
+    left = np.where(after, tasks.destination[trip], home)
+    reached = np.where(ending, home, tasks.origin[np.where(after, following, trip)])
+    there = about.assign(kind=np.where(after, "deadhead", "pull_out"), origin=left, destination=place)
+    there = there.assign(start=stops["sets_off"], end=stops["arrives"], km=table.slowest(left, place)[1])
+    onward = about.assign(kind=np.where(ending, "pull_in", "deadhead"), origin=place, destination=reached)
+    onward = onward.assign(start=stops["leaves"], end=stops["reaches"], km=table.slowest(place, reached)[1])
+    charges = about.assign(
+        kind="charge", origin=place, destination=place, start=stops["start"], end=stops["end"], km=0.0
+    )
+    step, by_way = np.where(after, 1, -3), ~(after & stops["visit"].to_numpy())
+    replaced = np.isin(3 * legs.index + legs["step"], (3 * trip + np.sign(step))[by_way])
+    parts = [
+        there.assign(step=step)[by_way & ((left != place) | ~after)],
+        charges.assign(step=np.where(by_way, step + 1, 2))[stops["end"] > stops["start"]],
+        onward.assign(step=step + 2)[by_way & ((place != reached) | ending)],
+    ]
+    driving = (stops["arrives"] - stops["sets_off"] + stops["reaches"] - stops["leaves"]).to_numpy()
+    detour, between = np.zeros(len(trips)), by_way & after & ~ending
+    detour[trip[between]] = (driving - deadhead_between(tasks, trip, following).seconds)[between]
+    return [legs[~replaced], *parts], trips.assign(detour=detour)
+
+
 def _depots(depots: pd.DataFrame, trips: pd.DataFrame, tasks: Tasks) -> np.ndarray:
     """For each trip, its block's row of `depots`."""
     if "depot" in trips:
@@ -132,9 +172,11 @@ def _day_totals(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFra
     first, vehicle = trips["first"].to_numpy(bool), problem.names.get_indexer(trips["vehicle"])
     opens, each = first | np.roll(trips["visit"].to_numpy(bool), 1), np.arange(len(trips))
     driving = move_costs(moves, problem.rates[problem.names.get_indexer(moves["vehicle"])])
-    hours, empty = (moves["end"] - moves["start"]) / 3600, moves["kind"] != "trip"
+    hours, empty = (moves["end"] - moves["start"]) / 3600 * (moves["kind"] != "charge"), moves["kind"] != "trip"
     length = (trips["end"] - trips["start"].where(first).ffill()).astype(float) / 3600
-    recovery = tasks.ready - tasks.arrival + deadhead_between(tasks, each, np.roll(each, -1)).spare
+    layover, spare = tasks.ready - tasks.arrival, deadhead_between(tasks, each, np.roll(each, -1)).spare
+    recovery, successor = layover + spare - trips["detour"].to_numpy(), np.where(trips["last"], -1, each + 1)
+    standing = layover + (spare - trips["detour"].to_numpy()).clip(min=0)
     late = by_day(trips, late_departures(tasks.overruns, recovery.clip(min=0), opens))
     columns = {
         "buses": by_day(trips, first).astype("int64"),
@@ -143,7 +185,8 @@ def _day_totals(problem: BlockingProblem, moves: pd.DataFrame, trips: pd.DataFra
         "lower_bound": np.nan,
         "extra_cost": by_day(trips, problem.extra_costs[vehicle, trips["row"]]),
         "penalties": by_day(
-            trips, link_penalties(tasks, trips["layer"].to_numpy(), np.where(trips["last"], -1, each + 1))
+            trips,
+            penalties_as_driven(tasks, trips["layer"].to_numpy(), successor, standing, trips["visit"].to_numpy(bool)),
         ),
         "objective_bound": np.nan,
         "service_hours": by_day(moves, hours * ~empty),

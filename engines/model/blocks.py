@@ -54,6 +54,13 @@ class DepotRow(TypedDict):
     operator: NotRequired[str]  # the only one that it serves; "" for all
 
 
+class ChargerRow(TypedDict):
+    place: str  # in the deadhead table; no two chargers have the same
+    kw: float  # at each plug
+    plugs: float  # infinite for no limit
+    connect: int  # seconds for which a bus holds the plug before power flows
+
+
 class LinkRow(TypedDict):
     """On a day on which both trips run, one bus runs the second right after the first."""
 
@@ -82,6 +89,7 @@ class BlockingProblem:
     day_types: the first is the reference day. With none, all trips run on one day named "day".
     depots: with none, a block starts and ends anywhere, with the pulls of `garage`.
     todays_links: those that `garage.relink` protects. through_routes: changes of route that have no penalty.
+    chargers: for the electric types. overnight: each such bus is to be full again when its block starts the next day.
 
     These have a row for each `trip_id`:
     overruns: equally likely seconds by which the trip takes longer than scheduled, least first.
@@ -104,6 +112,8 @@ class BlockingProblem:
     through_routes: Annotated[pd.DataFrame | None, RoutePair] = None
     overruns: Annotated[pd.DataFrame | None, float] = None
     standing_spaces: Annotated[pd.DataFrame | None, SpacesRow] = None
+    chargers: Annotated[pd.DataFrame | None, ChargerRow] = None
+    overnight: bool = False
 
     def running(self) -> dict[str, np.ndarray]:
         """For each day type, in order, the positions in `trips` of the trips that run."""
@@ -128,9 +138,10 @@ class BlockingProblem:
 
     @cached_property
     def deadhead_table(self) -> DeadheadTable:
-        """Between the trips' terminals and the depots."""
+        """Between the trips' terminals, the depots and the chargers."""
         depots = [] if self.depots is None else [self.depots["depot"]]
-        places = pd.Index(pd.concat([self.trips["from"], self.trips["to"], *depots]).unique())
+        chargers = [] if self.chargers is None else [self.chargers["place"]]
+        places = pd.Index(pd.concat([self.trips["from"], self.trips["to"], *depots, *chargers]).unique())
         return DeadheadTable.of(self.deadheads, places)
 
     @cached_property
@@ -164,12 +175,37 @@ class MoveRow(Ends):
     day_type: str
     block: int  # the same number on every day type
     vehicle: str
-    kind: str  # trip, deadhead, pull_out or pull_in
+    kind: str  # trip, deadhead, pull_out, pull_in or charge
     trip_id: str  # "" unless a trip
     start: int
     end: int
     km: float
-    standing: int  # paid seconds from its end to the next move
+    standing: int  # paid seconds from its end to the next move that is no charge; 0 for a charge
+
+
+class ChargingStop(TypedDict):
+    """A bus's stay at a charger, before or after a trip. Power flows from `start` to `end`, which may be no time."""
+
+    day_type: str
+    trip_id: str
+    after: bool  # else it is on the way to the block's first trip
+    place: str
+    sets_off: int  # toward the charger
+    arrives: int
+    start: int
+    end: int
+    leaves: int
+    reaches: int  # the next terminal, or the depot
+
+
+class NightRow(TypedDict):
+    """The charge that fills a bus after its block. Power flows from `start` to `end`."""
+
+    day_type: str
+    block: int
+    place: str
+    start: int
+    end: int
 
 
 class DayTotals(TypedDict):
@@ -222,6 +258,7 @@ class BlockingResult:
         little; where it is not, it has to be published under several ids.
     notes: what the scheduler should know, such as a rule that the method could not honour.
     steps, stages: how the deficit method came to the reference day's blocks, if it was used.
+    nights: if there are electric types.
     """
 
     moves: Annotated[pd.DataFrame, MoveRow]
@@ -229,6 +266,7 @@ class BlockingResult:
     notes: tuple[str, ...] = ()
     steps: Annotated[pd.DataFrame | None, StepRow] = None
     stages: Annotated[pd.DataFrame | None, StageRow] = None
+    nights: Annotated[pd.DataFrame | None, NightRow] = None
 
     @property
     def trips(self) -> pd.DataFrame:

@@ -94,9 +94,7 @@ def link_between(
     penalty, via_depot = np.zeros(cost.shape), np.zeros(cost.shape, bool)
     if tasks.priced_links:
         standing = layover + deadhead.spare.clip(min=0)
-        changes = ~tasks.stays_on_route[tasks.last_route[before], tasks.route[after]]
-        late = expected_lateness(tasks.overruns[before], standing)
-        penalty = rates.penalty(garage.route_change * changes + garage.lateness * late)
+        penalty = rates.penalty(_direct_penalty(tasks, before, after, standing))
         cost = cost + rates.standing(standing) + penalty
     if tasks.may_visit_depot.any():
         visit = fleet.in_cost[layer, tasks.destination[before]] + fleet.out_cost[layer, tasks.origin[after]]
@@ -119,6 +117,24 @@ def link_penalties(
     penalties = tasks.fleet.rates[layer].penalty(tasks.garage.relink * (tasks.todays_next >= 0))
     penalties[before] += link_between(tasks, layer[before], before, successor[before], shift).penalty
     return penalties
+
+
+def penalties_as_driven(
+    tasks: Tasks, layer: np.ndarray, successor: np.ndarray, standing: np.ndarray, via_depot: np.ndarray
+) -> np.ndarray:
+    """The same, given for each task the seconds that its bus then stands, and whether it visits its depot."""
+    garage, before = tasks.garage, np.arange(len(tasks))
+    on_the_way = np.where(via_depot, garage.route_change, _direct_penalty(tasks, before, successor, standing))
+    kept = (successor >= 0) & (tasks.todays_next == tasks.row[successor])
+    relink = garage.relink * ((tasks.todays_next >= 0) & ~kept)
+    return tasks.fleet.rates[layer].penalty(on_the_way * (successor >= 0) + relink)
+
+
+def _direct_penalty(tasks: Tasks, before: np.ndarray, after: np.ndarray, standing: np.ndarray) -> np.ndarray:
+    """In paid seconds."""
+    changes = ~tasks.stays_on_route[tasks.last_route[before], tasks.route[after]]
+    late = expected_lateness(tasks.overruns[before], standing)
+    return tasks.garage.route_change * changes + tasks.garage.lateness * late
 
 
 def link_stands(

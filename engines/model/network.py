@@ -6,7 +6,7 @@ from typing import Annotated, TypedDict
 
 import pandas as pd
 
-from engines.model.blocks import DepotRow, LinkRow, SpacesRow
+from engines.model.blocks import ChargerRow, DepotRow, LinkRow, SpacesRow
 from engines.model.deadheads import DeadheadRow, Ends
 from engines.model.garage import DAY, USUAL_LONGEST_BLOCK, GarageRules, through_routes
 
@@ -87,6 +87,7 @@ class Network:
     garage: GarageRules = field(default_factory=GarageRules, kw_only=True)
     standing_spaces: Annotated[pd.DataFrame | None, SpacesRow] = field(default=None, kw_only=True)
     overruns: Annotated[pd.DataFrame | None, float] = field(default=None, kw_only=True)
+    chargers: Annotated[pd.DataFrame | None, ChargerRow] = field(default=None, kw_only=True)
 
     @cached_property
     def sound_links(self) -> pd.DataFrame:

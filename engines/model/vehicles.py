@@ -1,7 +1,7 @@
 """Vehicle types, and which may stand in for which."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,9 @@ class VehicleType:
     available: int | None = None  # buses; None for no limit
     cost_per_standing_hour: float = 0.0  # between pull-out and pull-in, layovers included
     capacity: float = 0.0  # riders, seated and standing; left at 0, it follows from the seats
+    battery_kwh: float | None = None  # usable; None unless it is electric
+    kwh_per_km: float = 0.0
+    kw_while_out: float = 0.0  # for heating or cooling, except while it charges or is at its depot
 
     def __post_init__(self) -> None:
         if not self.capacity:
@@ -35,6 +38,15 @@ def type_names(vehicles: Sequence[VehicleType]) -> pd.Index:
 def buses_available(vehicles: Sequence[VehicleType]) -> np.ndarray:
     """By type; infinite where there is no limit."""
     return np.array([np.inf if vehicle.available is None else vehicle.available for vehicle in vehicles])
+
+
+def any_electric(vehicles: Sequence[VehicleType]) -> bool:
+    return any(vehicle.battery_kwh is not None for vehicle in vehicles)
+
+
+def without_batteries(vehicles: Sequence[VehicleType]) -> tuple[VehicleType, ...]:
+    """The same types, with no limit on their range."""
+    return tuple(replace(vehicle, battery_kwh=None) for vehicle in vehicles)
 
 
 def large_enough(vehicles: Sequence[VehicleType]) -> np.ndarray:

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from engines.model.network import Network, usual_longest_blocks
-from engines.model.vehicles import VehicleType
+from engines.model.vehicles import VehicleType, any_electric, without_batteries
 
 Rules = tuple[Network, tuple[VehicleType, ...]]
 
 
 def rules_in_force(rules: Rules) -> list[str]:
-    return [name for name, lifted in _LIFTED.items() if lifted(rules[0]) is not None] + ["available"] * any(
-        each.available is not None for each in rules[1]
-    )
+    network, vehicles = rules
+    in_force = [name for name, lifted in _LIFTED.items() if lifted(network) is not None]
+    limited = any(each.available is not None for each in vehicles)
+    return in_force + ["available"] * limited + ["battery_kwh"] * any_electric(vehicles)
 
 
 def without(rules: Rules, names: Iterable[str]) -> Rules:
@@ -23,6 +24,8 @@ def without(rules: Rules, names: Iterable[str]) -> Rules:
     for name in names:
         if name == "available":
             vehicles = tuple(replace(each, available=None) for each in vehicles)
+        elif name == "battery_kwh":
+            vehicles = without_batteries(vehicles)
         else:
             network = _LIFTED[name](network) or network
     return network, vehicles

@@ -69,6 +69,8 @@ def blocking_problem(
         through_routes=network.through_routes,
         overruns=None if overruns is None else overruns.reindex(first.source_trip_id, fill_value=0).set_axis(trip_id),
         standing_spaces=network.standing_spaces,
+        chargers=network.chargers,
+        overnight=True,
     )
     return problem, pd.Series(trip_id.array[number], planned.index)
 

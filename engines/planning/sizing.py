@@ -7,6 +7,7 @@ import pandas as pd
 
 from engines.blocking.pricing import move_costs
 from engines.model.blocks import BlockingProblem, BlockingResult
+from engines.model.energy import out_of_range
 from engines.model.vehicles import buses_available
 from engines.planning.candidates import CROWDING_TO_MISFIT
 from engines.planning.goal import FULLNESS_WEIGHTS, ROUNDING
@@ -101,6 +102,9 @@ class _TypeCosts:
         but_crowding = replace(state.steering.prices, crowding=0.0)
         self.fit = np.vstack([line.vehicle_costs(chosen, but_crowding) for line, chosen in state.pairs])
         self.unpriced = self.money + self._by_block(np.where(problem.allowed.T, 0, np.inf)) + self._by_block(self.fit)
+        self.unpriced[out_of_range(problem, moves) & (self.as_blocked[:, None] != np.arange(len(problem.names)))] = (
+            np.inf
+        )
         self.fullness = np.hstack([each.played.fullness * each.played.counted[:, None] for each in state.chosen])
         self.riders = self.fullness[0]
         self.priced = np.tensordot(FULLNESS_WEIGHTS, self.fullness, 1) if state.goal.protects_riders else self.riders

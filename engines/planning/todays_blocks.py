@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from engines.blocking.check import faults
-from engines.blocking.exact.solve import quick
 from engines.blocking.pricing import result_of
+from engines.blocking.solve import price_chains, quick_blocks
 from engines.model.blocks import BlockingProblem, BlockingResult, NoFeasiblePlan
 from engines.model.connections import deadhead_between
 from engines.model.network import Network
 from engines.model.tasks import Tasks
 from engines.model.times import most_at_once
-from engines.model.vehicles import VehicleType
+from engines.model.vehicles import VehicleType, without_batteries
 from engines.planning.agency_rules import Rules, rules_in_force, without
 from engines.planning.planned_trips import blocking_problem
 
@@ -61,7 +61,7 @@ def todays_blocks(
     def faults_under(rule: list[str]) -> list[str]:
         kept = without(rules, [name for name in in_force if name not in rule])
         ruled = _as_today(kept, today)
-        return faults(ruled, result_of(ruled, chains))
+        return faults(ruled, price_chains(ruled, chains))
 
     anyway = faults_under([]) if in_force else []
     broken = tuple(name for name in in_force if faults_under([name]) != anyway)
@@ -89,8 +89,20 @@ def rule_costs(
     return saved
 
 
+def as_they_are(
+    network: Network, vehicles: tuple[VehicleType, ...], today: pd.DataFrame
+) -> tuple[BlockingProblem, pd.DataFrame]:
+    """One day's blocks, under none of the agency's rules, as chains that have today's `block_id` and no vehicle."""
+    lifted = [name for name in rules_in_force((network, vehicles)) if name != "battery_kwh"]
+    problem = blocking_problem(*without((network, vehicles), lifted), today)[0]
+    trips = _in_pieces(network, problem)
+    return problem, trips[["trip_id", "block_id"]].assign(
+        day_type=today.day_type.iloc[0], block=trips.piece.astype(int)
+    )
+
+
 def _blocked_afresh(rules: Rules, today: pd.DataFrame) -> TodaysBlocks:
-    result = quick(blocking_problem(*rules, today)[0])
+    result = quick_blocks(blocking_problem(*rules, today)[0])
     return TodaysBlocks(_in_blocks_of(result, today), result, float(result.days.cost.iloc[0]), "no_blocks")
 
 
@@ -110,17 +122,7 @@ def _chained(rules: Rules, today: pd.DataFrame, *, any_larger: bool = False) -> 
     cut there. `any_larger` lets larger buses stand in.
     """
     network, problem = rules[0], _as_today(rules, today)
-    order = problem.trips.sort_values(["block_id", "departure", "arrival", "trip_id"]).index.to_numpy()
-    trips, links = problem.trips.iloc[order], network.sound_links
-    linked = trips.trip_id.isin(links.next_trip_id[links.day_type == today.day_type.iloc[0]])
-    tasks = Tasks.of(problem)
-    in_time = (
-        deadhead_between(
-            replace(tasks, ready=tasks.arrival + _usual_layover(network, problem)), np.roll(order, 1), order
-        ).spare
-        >= 0
-    )
-    trips = trips.assign(piece=(~(linked & in_time)).cumsum().astype("str"))
+    trips = _in_pieces(network, problem)
     first = dict.fromkeys(
         ["from", "departure", "vehicle", "service_id", "operator", "interline_group", "longest_wait"], "first"
     )
@@ -133,13 +135,35 @@ def _chained(rules: Rules, today: pd.DataFrame, *, any_larger: bool = False) -> 
         may_run = pd.DataFrame(problem.allowed.T, columns=problem.names).groupby(trips.piece).all()
     garage = replace(problem.garage, route_change=0, relink=0, lateness=0)
     whole = BlockingProblem(
-        pieces, problem.deadheads, problem.vehicles, problem.day_types, problem.depots, None, may_run, garage=garage
+        pieces,
+        problem.deadheads,
+        without_batteries(problem.vehicles),
+        problem.day_types,
+        problem.depots,
+        None,
+        may_run,
+        garage=garage,
     )
-    chained = quick(whole)
+    chained = quick_blocks(whole)
     buses = chained.trips[["day_type", "block", "vehicle"]].assign(piece=chained.trips.trip_id)
     if problem.depots is not None:
         buses["depot"] = buses.block.map(chained.moves.groupby("block")["from"].first())
     return problem, trips[["trip_id", "piece"]].merge(buses)
+
+
+def _in_pieces(network: Network, problem: BlockingProblem) -> pd.DataFrame:
+    """One day's trips in order, each with its `piece`: today's block, or a part of it that a bus can drive."""
+    order = problem.trips.sort_values(["block_id", "departure", "arrival", "trip_id"]).index.to_numpy()
+    trips, links = problem.trips.iloc[order], network.sound_links
+    linked = trips.trip_id.isin(links.next_trip_id[links.day_type == problem.day_types[0].name])
+    tasks = Tasks.of(problem)
+    in_time = (
+        deadhead_between(
+            replace(tasks, ready=tasks.arrival + _usual_layover(network, problem)), np.roll(order, 1), order
+        ).spare
+        >= 0
+    )
+    return trips.assign(piece=(~(linked & in_time)).cumsum().astype("str"))
 
 
 def _usual_layover(network: Network, problem: BlockingProblem) -> np.ndarray:
@@ -148,7 +172,10 @@ def _usual_layover(network: Network, problem: BlockingProblem) -> np.ndarray:
 
 def _priced(problem: BlockingProblem, chains: pd.DataFrame) -> tuple[BlockingResult, float]:
     """The chains' figures, and their cost without the buses that are only a guess of how blocks follow each other."""
-    result, apart = result_of(problem, chains), result_of(problem, chains.assign(block=pd.factorize(chains.piece)[0]))
+    result, apart = (
+        price_chains(problem, chains),
+        result_of(problem, chains.assign(block=pd.factorize(chains.piece)[0])),
+    )
     spans = apart.trips.groupby("block").agg(vehicle=("vehicle", "first"), start=("start", "min"), end=("end", "max"))
     budget = float(result.days.cost.iloc[0])
     for name, own in spans.groupby("vehicle"):
@@ -166,7 +193,7 @@ def _keeps_rules_if_chained_under_them(rules: Rules, today: pd.DataFrame) -> boo
         problem, chains = _chained(rules, today)
     except NoFeasiblePlan:
         return False
-    return not faults(problem, result_of(problem, chains))
+    return not faults(problem, price_chains(problem, chains))
 
 
 def _within_fleet(rules: Rules, today: pd.DataFrame) -> pd.DataFrame:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from engines.blocking.exact.solve import quick
 from engines.blocking.pricing import result_of
+from engines.blocking.solve import quick_blocks
 from engines.model.blocks import BlockingProblem, BlockingResult
 from engines.model.line import Timetable
 from engines.model.vehicles import size_classes
@@ -84,7 +84,7 @@ def learnt_from_sketch(state: SearchState, sketch: Sketch) -> SearchState:
 def blocked(state: SearchState, sketch: Sketch) -> tuple[SearchState, Trial]:
     """Real blocks, which also pick the vehicles. Raises `NoFeasiblePlan`."""
     problem, prices = _with_riders_prices(state, sketch), state.steering.prices
-    sizing = size_blocks(state, problem, quick(problem))
+    sizing = size_blocks(state, problem, quick_blocks(problem))
     by_line = _on_assigned_vehicles(state, sizing)
     figures = sum(by_line, state.day.settled_after)
     missed = state.goal.missed(state.yardstick, figures, sizing.cost)

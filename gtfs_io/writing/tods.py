@@ -79,14 +79,22 @@ def _trip_ends(feed: Feed, trip_ids: np.ndarray) -> tuple[pd.DataFrame, pd.DataF
 
 def _legs(moves: pd.DataFrame, first: pd.DataFrame, last: pd.DataFrame, garage_ids: pd.Series) -> pd.DataFrame:
     """The empty movements, each with the trips around it and the very stops at which those end and start."""
-    trip_ids = moves.groupby(["day_type", "block_id"])["trip_id"]
-    legs = moves.assign(before=trip_ids.shift(fill_value=""), after=trip_ids.shift(-1, fill_value=""))
-    legs = legs[legs["kind"] != "trip"]
-    pulls_out, pulls_in = legs["kind"] == "pull_out", legs["kind"] == "pull_in"
+    moves = moves[moves["kind"] != "charge"]
+    trip_ids = moves["trip_id"].where(moves["kind"] == "trip").groupby([moves["day_type"], moves["block_id"]])
+    earlier, later = trip_ids.ffill(), trip_ids.bfill()
+    legs = moves.assign(before=trip_ids.shift(), after=trip_ids.shift(-1))
+    legs = legs.assign(beside=earlier.mask(earlier.isna() | (legs["kind"] == "pull_out"), later))[
+        legs["kind"] != "trip"
+    ]
+
+    def stops(end: str, trip: str, calls: pd.DataFrame) -> pd.Series:
+        """With no trip next to it, a drive ends at a depot, or at a charger's terminal, which is a stop."""
+        at_trip = legs[trip].map(calls["stop_id"]).astype(object).fillna(legs[end])
+        return legs[end].map(garage_ids).astype(object).fillna(at_trip).astype("str")
+
     return legs.assign(
-        from_stop=np.where(pulls_out, legs["from"].map(garage_ids), legs["before"].map(last["stop_id"])),
-        to_stop=np.where(pulls_in, legs["to"].map(garage_ids), legs["after"].map(first["stop_id"])),
-        beside=legs["before"].mask(pulls_out, legs["after"]),
+        from_stop=stops("from", "before", last),
+        to_stop=stops("to", "after", first),
         start=legs["start"].clip(lower=0),  # GTFS has no time before the start of the service day
     )
 

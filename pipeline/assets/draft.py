@@ -13,6 +13,8 @@ from engines.model.blocks import BlockingProblem
 from engines.model.costs import rates_in_words
 from engines.model.garage import UNPLACED_DEPOT
 from engines.model.layovers import DEFAULT_LAYOVER_IN_WORDS
+from engines.model.vehicles import any_electric
+from engines.planning.battery_range import todays_blocks_in_range
 from engines.planning.final_blocks import BlockedPlan
 from engines.planning.plan import PlanAccount
 from gtfs_io.counts import Counts, match_rates
@@ -28,7 +30,7 @@ from pipeline.replanning.counts import Observed
 from pipeline.report import Content, LineContent, report_files
 from pipeline.settings import Settings
 from pipeline.tables.garage_files import capacity_file, tods_file
-from pipeline.tables.published import csv_tables, published_moves, published_trips
+from pipeline.tables.published import battery_tables, csv_tables, published_charges, published_moves, published_trips
 from pipeline.tables.timed_transfers import transfer_table
 
 SUMMARY_FORMAT = 1
@@ -87,6 +89,10 @@ def write_draft(
     tables["timed_transfers.csv"] = transfer_table(network.transfers, network.trips_by_day(), blocks.trips)
     if len(ledger):
         tables["counts.csv"] = ledger.drop(columns="count_id")
+    charges = in_range = None
+    if any_electric(blocks.problem.vehicles):
+        charges, in_range = published_charges(blocks, moves), todays_blocks_in_range(network, blocks.problem.vehicles)
+        tables |= battery_tables(blocks.problem, charges, in_range)
     files = {
         name: table.to_csv(index=False, lineterminator="\n", float_format="%.10g").encode()
         for name, table in tables.items()
@@ -108,6 +114,8 @@ def write_draft(
         moves=moves,
         driven=driven,
         days=blocks.result.days,
+        charges=charges,
+        in_range=in_range,
         problem=blocks.problem,
         places=network.places.reindex([*network.places.index, UNPLACED_DEPOT]).fillna({"name": "Depot"}),
         lines=_line_contents(demand, timetables),

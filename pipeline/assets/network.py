@@ -26,6 +26,7 @@ from pipeline.settings.section import SETTING_WRONG
 from pipeline.settings.timetable import NamedTransfer
 from pipeline.tables.agency_rules import (
     allowed_vehicles,
+    chargers,
     check_names,
     garage_rules,
     interline_groups,
@@ -143,6 +144,7 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
         todays_links=driven,
         calls=_calls(schedule) if trips["shift"].any() else None,
         garage=garage_rules(blocking),
+        chargers=chargers(blocking, terminal_of),
         standing_spaces=standing_spaces(blocking, terminal_of),
         terminals=terminals,
         transfers=timed.transfers,

@@ -54,9 +54,9 @@ def solve(
         typer.echo(finding, err=True)
     prepare_output(out)
     if method is Method.EXACT:
-        from engines.blocking.exact import solve as exact  # compiles on first use
+        from engines.blocking.solve import solve_blocks  # compiles on first use
 
-        result = exact.solve(problem, time_limit=time_limit)
+        result = solve_blocks(problem, "exact", time_limit)
     else:
         chosen = Rule(rule) if rule else None
         if interactive or replay:

@@ -22,6 +22,7 @@ COLUMNS = {
     "destination": ("At", "long text", 24, 34),
     "stands": ("Stands, min", "count", 8, 8),
     "km": ("km", "tenths", 6, 6),
+    "at_end": ("kWh left", "count", 8, 8),  # only with battery buses
     "trip_id": ("Trip", "long text", 12, 30),
 }
 
@@ -31,7 +32,7 @@ def write_block_sheets(book: Book, tables: Tables) -> None:
     columns, heights = _layout(moves)
     widths = [width for _, _, width in columns]
     room = POINTS_A_CHARACTER * sum(widths) - HEAD_POINTS
-    cells, rows_of = moves[list(COLUMNS)].to_numpy(object), moves.groupby("working").indices
+    cells, rows_of = moves.filter(COLUMNS).to_numpy(object), moves.groupby("working").indices
     kinds = tables.workings["day_types"].str[0].map(tables.days["kind"])
     for kind in tables.days["kind"].unique():
         sheets: list[Sheet] = []
@@ -53,6 +54,8 @@ def _layout(moves: pd.DataFrame) -> tuple[list[Column], np.ndarray]:
     columns: list[Column] = []
     lines = np.ones(len(moves), int)
     for name, (heading, style, width, most) in COLUMNS.items():
+        if name not in moves:
+            continue
         if style == "long text":
             at, texts = pd.factorize(moves[name])
             width = int(np.clip(max(map(len, texts)) * 1.15 + 3, width, most))  # capitals are wider than digits

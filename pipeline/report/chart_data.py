@@ -11,19 +11,21 @@ from numpy.typing import ArrayLike
 from engines.blocking.deficit.day import DeficitDay
 from engines.blocking.deficit.explain import least_fleet, lower_bounds, terminal_functions
 from engines.model.blocks import BlockingProblem
+from engines.model.energy import around_the_clock, chargers_of
 from pipeline.report.content import LineContent
 from pipeline.report.tables import LINE, Tables
 
 Json = dict[str, Any]
 
-KINDS = pd.Index(["trip", "deadhead", "pull_out", "pull_in"])
+KINDS = pd.Index(["trip", "deadhead", "pull_out", "pull_in", "charge"])
 CURVE_MINUTES = 5  # between the points of a load curve
 STOPS_IN_A_SKETCH = 25  # of a route on the map
 
 
 def chart_data(tables: Tables) -> dict[str, Json]:
     """One part for each need, so that the page parses only what a view shows."""
-    return {"plan": _plan(tables), "lines": _lines(tables), "fleet": _fleet(tables), "steps": _steps(tables)}
+    parts = {"plan": _plan, "lines": _lines, "fleet": _fleet, "steps": _steps, "charging": _charging}
+    return {name: part(tables) for name, part in parts.items()}
 
 
 def _values(values: ArrayLike, digits: int = 0) -> list[Any]:
@@ -100,6 +102,35 @@ def _plan(tables: Tables) -> Json:
             "start": _values(moves["start"]),
             "end": _values(moves["end"]),
             "km": _values(moves["km"], 2),
+        }
+        | ({"kwhBefore": _values(moves["at_start"]), "kwh": _values(moves["at_end"])} if "at_end" in moves else {}),
+    }
+
+
+def _charging(tables: Tables) -> Json:
+    """Charges are on a 24-hour clock, since one day's night is the next one's morning."""
+    content, days = tables.content, tables.days.index
+    if content.charges is None or content.in_range is None:
+        return {}
+    chargers, charges, today = chargers_of(content.problem), around_the_clock(content.charges), content.in_range
+    return {
+        "chargers": {"place": _places(tables, chargers.index)}
+        | {name: _values(chargers[name], 1) for name in ("kw", "plugs")},
+        "charges": {
+            "day": days.get_indexer(charges["day_type"]).tolist(),
+            "charger": chargers.index.get_indexer(charges["place"]).tolist(),
+            "block": charges["block_id"].tolist(),
+            "start": _values(charges["start"]),
+            "end": _values(charges["end"]),
+            "byNight": charges["by_night"].tolist(),
+        },
+        "today": {
+            "day": days.get_indexer(today["day_type"]).tolist(),
+            "vehicle": _ranks(tables, today["vehicle"]),
+            "block": today["block_id"].tolist(),
+            "kwh": _values(today["kwh"]),
+            "lacking": _values(today["lacking_kwh"], 1),
+            "runs": today["runs"].tolist(),
         },
     }
 

@@ -48,6 +48,7 @@ class Content:
     moves: `BlockingResult.moves` for every day type, with the published `trip_id` and `block_id`.
     driven: the same without a depot whose place is not known, for files in which every place has a position.
     days: `BlockingResult.days`. problem: what was blocked.
+    charges, in_range: `charging.csv` and `todays_blocks_in_range.csv`, if there are battery buses.
     places: by terminal or depot: `name`, `lat`, `lon`. A terminal is a `stop_id`.
     coverage: by route, as the feed or else the counts name it: trips `counted`, `matched` and `used`, and `reasons`.
     assumptions: one sentence for each estimate or default that the figures rest on.
@@ -67,6 +68,8 @@ class Content:
     problem: BlockingProblem
     places: pd.DataFrame
     lines: Sequence[LineContent] = ()
+    charges: pd.DataFrame | None = None
+    in_range: pd.DataFrame | None = None
     coverage: pd.DataFrame | None = None
     findings: Sequence[Finding] = ()
     assumptions: Sequence[str] = ()

@@ -21,6 +21,7 @@ SCRIPTS = (
     "lines",
     "gantt",
     "blocks",
+    "charging",
     "functions",
     "map",
     "steps",
@@ -43,6 +44,7 @@ def render_page(tables: Tables) -> str:
     gains, losses = summary.gains_and_losses(tables)
     return templates.get_template("report.html").render(
         agency=tables.agency,
+        electric=content.charges is not None,
         reference_date=long_date(content.summary["reference_date"]),
         headline=summary.headline(tables),
         account=summary.account(tables),

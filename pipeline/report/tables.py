@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from engines.model.energy import state_of_charge
 from pipeline.report.content import Content
 
 LINE = ["route_id", "direction"]
 MOVE = ["block_id", "vehicle", "kind", "trip_id", "from", "to", "start", "end", "km"]
-EMPTY_MOVES = {"deadhead": "Deadhead", "pull_out": "Pull-out", "pull_in": "Pull-in"}
+EMPTY_MOVES = {"deadhead": "Deadhead", "pull_out": "Pull-out", "pull_in": "Pull-in", "charge": "Charge"}
 WEEK = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
@@ -96,6 +97,8 @@ class Tables:
     @cached_property
     def _numbered(self) -> pd.DataFrame:
         moves = self.content.moves.reset_index(drop=True)
+        if self.content.charges is not None:
+            moves = moves.join(state_of_charge(self.content.problem, moves))
         marks = pd.util.hash_pandas_object(moves[MOVE], index=False)
         return moves.assign(working=pd.factorize(marks.groupby([moves.day_type, moves.block_id]).transform("sum"))[0])
 
@@ -106,7 +109,7 @@ class Tables:
 
     @cached_property
     def moves(self) -> pd.DataFrame:
-        """The movements of each `working`, once, in order; trips have their `route_id`."""
+        """The movements of each `working`, once, in order, with any state of charge; trips have their `route_id`."""
         moves = self._numbered.merge(self.working_days.drop_duplicates("working"))
         moves["route_id"] = moves["trip_id"].map(self.trips["route_id"])
         return moves.sort_values("working", kind="stable", ignore_index=True)
@@ -131,7 +134,7 @@ class Tables:
         is_trip = moves["kind"] == "trip"
         moves = moves.assign(
             trips=is_trip,
-            paid=moves["end"] - moves["start"] + moves["standing"],
+            paid=(moves["end"] - moves["start"]) * (moves["kind"] != "charge") + moves["standing"],
             empty_km=moves["km"].mask(is_trip, 0),
             depot=moves["from"].where((moves["kind"] == "pull_out") & moves["from"].isin(self.depots)),
         )

@@ -95,7 +95,7 @@ def _deadheads(book: Book, tables: Tables) -> None:
     columns = [("Block", "text", 14), ("Runs on", "text", 24), ("Vehicle", "text", 14), ("Kind", "text", 12)]
     columns += [("From", "text", 36), ("To", "text", 36), ("Leaves", "time", 10), ("Arrives", "time", 10)]
     columns += [("Minutes", "count", 11), ("km", "tenths", 9)]
-    moves = tables.named_moves.query("kind != 'trip'")
+    moves = tables.named_moves.query("kind not in ('trip', 'charge')")
     moves = tables.workings[["day_types"]].reset_index().merge(moves)
     moves = moves.assign(days=[day_labels(own) for own in moves.day_types], minutes=(moves.end - moves.start) / 60)
     order = ["block_id", "days", "vehicle", "route", "origin", "destination", "start", "end", "minutes", "km"]

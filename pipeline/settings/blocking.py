@@ -23,6 +23,13 @@ class Depot(Section):
     operator: Name | None = None
 
 
+class Charger(Section):
+    place: Name
+    kw: float = Field(gt=0, le=5000)
+    plugs: int | None = Field(None, ge=1)
+    connect_minutes: float = Field(1, ge=0, le=60)
+
+
 class BlockingRule(TimedRule):
     """Applies to the listed routes at the listed terminals (all, if none are listed). Later rules win."""
 
@@ -72,6 +79,7 @@ class BlockingSettings(Section):
     relink_minutes: Penalty = 2
     lateness_minutes: Penalty = 15
     max_block_hours: float | None = Field(None, ge=1, le=24)
+    chargers: tuple[Charger, ...] = ()
 
     @model_validator(mode="after")
     def _depots_differ(self) -> Self:

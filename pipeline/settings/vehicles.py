@@ -24,6 +24,9 @@ class VehicleSettings(Section):
     available: int | None = Field(None, ge=0)
     cost_per_standing_hour: float | None = Field(None, ge=0, le=1e8)
     capacity: float | None = Field(None, gt=0, le=2000)
+    battery_kwh: float | None = Field(None, gt=0, le=10_000)
+    kwh_per_km: float | None = Field(None, ge=0, le=20)
+    kw_while_out: float = Field(0, ge=0, le=200)
 
     @property
     def has_costs(self) -> bool:
@@ -47,12 +50,18 @@ class VehicleSettings(Section):
                 f"the capacity of {name!r} counts seated riders too: make it at least its seats and desired_load"
             )
         standing = costs[2] if self.cost_per_standing_hour is None else self.cost_per_standing_hour
-        return VehicleType(name, seats, desired_load, *costs, self.available, standing, self.capacity or 0)
+        if self.battery_kwh is None and (self.kwh_per_km or self.kw_while_out):
+            raise ValueError(f"{name!r} uses energy but has no battery_kwh: add that, or leave out what it uses")
+        if self.battery_kwh is not None and self.kwh_per_km is None:
+            raise ValueError(f"{name!r} has a battery_kwh, so it needs its kwh_per_km too")
+        battery = self.battery_kwh, self.kwh_per_km or 0, self.kw_while_out
+        return VehicleType(name, seats, desired_load, *costs, self.available, standing, self.capacity or 0, *battery)
 
 
 def fleet_of(listed: tuple[VehicleSettings, ...]) -> tuple[VehicleType, ...]:
-    """Largest first."""
-    fleet = sorted((each.vehicle_type() for each in listed), key=lambda v: (-v.seats, -v.desired_load))
+    """Largest first. Of one size, today's buses are taken to be the first, so those with batteries come last."""
+    types = (each.vehicle_type() for each in listed)
+    fleet = sorted(types, key=lambda v: (-v.seats, -v.desired_load, v.battery_kwh is not None))
     if len({vehicle.name for vehicle in fleet}) < len(fleet):
         raise ValueError("two vehicles have the same name")
     if (np.diff([vehicle.desired_load for vehicle in fleet]) > 0).any():

@@ -1,10 +1,12 @@
 """The agency's blocking rules, as one value for each of today's trips."""
 
 from collections.abc import Iterable
+from math import ceil
 
 import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
+from engines.model.blocks import ChargerRow
 from engines.model.garage import GarageRules
 from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Code, Finding, InputError
@@ -23,6 +25,7 @@ def check_names(
     """Refuse a rule that names nothing in the feed: it would do nothing, without a word."""
     trips, terminals = schedule.trips, terminal_of.index[terminal_of != ""]
     linked = [trip for chain in blocking.linked_trips for trip in chain]
+    charged, depots = [each.place for each in blocking.chargers], [each.name for each in blocking.depots]
 
     def listed(key: str) -> list[str]:
         return [name for rule in blocking.rules for name in getattr(rule, key) or ()]
@@ -31,6 +34,7 @@ def check_names(
         *_unknown("rules", listed("routes"), trips.route_id, "route_id of a planned route"),
         *_unknown("rules", listed("terminals"), terminals, "stop_id at which a planned trip starts or ends"),
         *_unknown("rules", listed("vehicles"), vehicles, "name of a vehicle type"),
+        *_unknown("chargers", charged, [*terminals, *depots], "name of a depot, or a terminal's stop_id"),
         *_unknown("frozen_blocks", blocking.frozen_blocks, trips.block_id, "block_id of a planned trip"),
         *_unknown("linked_trips", linked, trips.feed_trip_id, "trip_id of a planned trip"),
     ]
@@ -63,6 +67,22 @@ def standing_spaces(blocking: BlockingSettings, terminal_of: pd.Series) -> pd.Da
     limited = [rule for rule in blocking.rules if rule.standing_spaces is not None]
     spaces = {terminal_of[stop]: rule.standing_spaces for rule in limited for stop in rule.terminals}
     return pd.DataFrame({"spaces": spaces}).rename_axis("terminal") if spaces else None
+
+
+def chargers(blocking: BlockingSettings, terminal_of: pd.Series) -> pd.DataFrame | None:
+    """`ChargerRow`s, each at its depot or at the terminal that its stop belongs to."""
+    rows = [
+        (terminal_of.get(each.place, each.place), each.kw, each.plugs or float("inf"), ceil(each.connect_minutes * 60))
+        for each in blocking.chargers
+    ]
+    table = pd.DataFrame(rows, columns=list(ChargerRow.__annotations__)).astype({"kw": float, "plugs": float})
+    if (twice := table.place[table.place.duplicated()]).size:
+        named = " and ".join(
+            each.place for each, row in zip(blocking.chargers, rows, strict=True) if row[0] == twice.iloc[0]
+        )
+        message = f"blocking.chargers has more than one charger at the same place: {named}."
+        raise InputError(SETTING_WRONG.found(message, cure="List it once, with all its plugs."))
+    return table if rows else None
 
 
 def garage_rules(blocking: BlockingSettings) -> GarageRules:

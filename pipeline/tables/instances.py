@@ -1,6 +1,7 @@
 """Blocking instances: a folder of tables in, `blocks.csv` and `summary.json` out."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from engines.model.blocks import BlockingProblem, BlockingResult
-from engines.model.vehicles import VehicleType, type_names
+from engines.model.vehicles import VehicleType, any_electric, type_names
 from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.tabular import Table, read_table
 from gtfs_io.times import to_times
@@ -29,14 +30,18 @@ COLUMNS = {
     "trips": ["trip_id", "from", "to", "departure", "arrival", "layover_minutes", "km", "vehicle"],
     "deadheads": ["from", "to", "minutes", "km"],
     "depots": ["depot", "capacity"],
+    "chargers": ["place", "kw"],
 }
+OPTIONAL = "depots", "chargers"
 
 
 def read_instance(folder: Path, findings: list[Finding] | None = None) -> BlockingProblem:
     """The problem that a folder describes. What was assumed in reading its files is added to `findings`."""
     if not folder.is_dir():
         raise InputError(BAD_FILE.found("There is no such folder.", file=str(folder)))
-    tables = {name: _read(folder, name) for name in COLUMNS if name != "depots" or (folder / "depots.csv").exists()}
+    tables = {
+        name: _read(folder, name) for name in COLUMNS if name not in OPTIONAL or (folder / f"{name}.csv").exists()
+    }
     if findings is not None:
         findings += [finding for table in tables.values() for finding in table.findings]
     vehicles = _vehicles(tables["vehicles"])
@@ -45,7 +50,10 @@ def read_instance(folder: Path, findings: list[Finding] | None = None) -> Blocki
     # An instance ranks its types by their rows, even where two have the same seats.
     names = type_names(vehicles)
     may_run = pd.DataFrame(np.arange(len(names)) <= names.get_indexer(trips.vehicle)[:, None], trips.trip_id, names)
-    return BlockingProblem(trips, deadheads, vehicles, depots=depots, may_run=may_run)
+    places = pd.concat([trips["from"], trips["to"], deadheads["from"]])
+    chargers = _chargers(tables["chargers"], places) if "chargers" in tables else None
+    chargers = chargers if any_electric(vehicles) else None
+    return BlockingProblem(trips, deadheads, vehicles, depots=depots, may_run=may_run, chargers=chargers)
 
 
 def prepare_output(folder: Path) -> None:
@@ -101,7 +109,7 @@ def _read(folder: Path, name: str) -> Table:
         raise InputError(BAD_FILE.found("The file is missing.", file=str(path)))
     table = read_table(path, COLUMNS[name])
     table.require(*COLUMNS[name])
-    if not len(table) and name != "deadheads":
+    if not len(table) and name not in ("deadheads", "chargers"):
         raise InputError(BAD_FILE.found("The table has no rows.", file=table.name, cure="Add at least one."))
     return table
 
@@ -140,9 +148,20 @@ def _vehicles(table: Table) -> tuple[VehicleType, ...]:
         np.nan_to_num(_amounts(table, "cost_per_standing_hour", blank=True)).tolist(),
         strict=True,
     )
-    return tuple(
+    vehicles = [
         VehicleType(name, int(size), size, day, km, hour, None if np.isnan(available) else int(available), standing)
         for name, size, day, km, hour, available, standing in rows
+    ]
+    battery, by_km, while_out = (
+        _amounts(table, each, blank=True) for each in ("battery_kwh", "kwh_per_km", "kw_while_out")
+    )
+    table.refuse("battery_kwh", battery == 0, "is no battery", "Leave it empty for a bus that has none.")
+    table.refuse("battery_kwh", (battery > 0) & np.isnan(by_km), "has no kwh_per_km beside it", "Add that.")
+    return tuple(
+        replace(each, battery_kwh=kwh, kwh_per_km=km, kw_while_out=kw) if kwh > 0 else each
+        for each, kwh, km, kw in zip(
+            vehicles, battery.tolist(), by_km.tolist(), np.nan_to_num(while_out).tolist(), strict=True
+        )
     )
 
 
@@ -190,3 +209,15 @@ def _depots(table: Table, places: pd.Series) -> pd.DataFrame:
     names = _names(table, "depot", unique=True)
     table.refuse("depot", ~names.isin(places), "is a place that no bus can leave", "Add it to deadheads.csv.")
     return pd.DataFrame({"depot": names, "capacity": _amounts(table, "capacity", whole=True).astype("int64")})
+
+
+def _chargers(table: Table, places: pd.Series) -> pd.DataFrame:
+    names, kw = _names(table, "place", unique=True), _amounts(table, "kw")
+    table.refuse("place", ~names.isin(places), "is a place that no bus can leave", "Add it to deadheads.csv.")
+    table.refuse("kw", kw == 0, "is no power", "Give the power of one plug.")
+    plugs, connect = _amounts(table, "plugs", whole=True, blank=True), _amounts(table, "connect_minutes", blank=True)
+    table.refuse("plugs", plugs == 0, "leaves no charger", "Remove the row, or leave plugs empty for no limit.")
+    connect = np.ceil((np.nan_to_num(connect) * 60).round(6)).astype("int64")
+    return pd.DataFrame(
+        {"place": names, "kw": kw, "plugs": np.where(np.isnan(plugs), np.inf, plugs), "connect": connect}
+    )

@@ -2,8 +2,11 @@
 
 from dataclasses import asdict
 
+import numpy as np
 import pandas as pd
 
+from engines.model.blocks import BlockingProblem
+from engines.model.energy import Batteries, charges_of, state_of_charge
 from engines.planning.final_blocks import BlockedPlan
 from gtfs_io.feed.schedule import Schedule
 from gtfs_io.times import to_times
@@ -49,7 +52,8 @@ def published_moves(blocks: BlockedPlan, new_feed: NewFeed, moves: pd.DataFrame)
     ids = with_published_ids(blocks, new_feed)[["day_type", "planned_id", "trip_id", "service_id", "block_id"]]
     moves = moves.rename(columns={"trip_id": "planned_id"}).merge(ids, how="left", on=["day_type", "planned_id"])
     for column in ("service_id", "block_id"):
-        moves[column] = moves[column].bfill().where(moves.kind != "pull_in", moves[column].ffill())
+        following = moves.groupby(["day_type", "block"])[column].bfill()
+        moves[column] = following.where(following.notna() & (moves.kind != "pull_in"), moves[column].ffill())
     return moves.assign(trip_id=moves.trip_id.fillna("")).drop(columns="planned_id")
 
 
@@ -68,6 +72,28 @@ def csv_tables(
         "deadheads.csv": _with_clock_times(deadheads.assign(minutes=deadheads.minutes / 60)),
         "vehicles.csv": pd.DataFrame(map(asdict, blocks.problem.vehicles)).drop(columns="available"),
     }
+
+
+def published_charges(blocks: BlockedPlan, moves: pd.DataFrame) -> pd.DataFrame:
+    """Every charge, the night's too, with its `block_id` and the `kwh` that it adds. `moves` are `published_moves`."""
+    problem, bus = blocks.problem, ["day_type", "block"]
+    charges, level = charges_of(moves, blocks.result.nights), state_of_charge(problem, moves)
+    ends = moves.assign(
+        used=Batteries.of(problem.vehicles).kwh[problem.names.get_indexer(moves.vehicle)] - level.at_end
+    )
+    charges = charges.merge(ends.drop_duplicates(bus, keep="last")[[*bus, "block_id", "used"]], how="left")
+    charges.loc[~charges.by_night, "used"] = (level.at_end - level.at_start)[moves.kind == "charge"].to_numpy()
+    return charges.assign(kwh=charges.used.round(1))[
+        ["day_type", "block_id", "place", "start", "end", "kwh", "by_night"]
+    ]
+
+
+def battery_tables(problem: BlockingProblem, charges: pd.DataFrame, in_range: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    tables = {"charging.csv": _with_clock_times(charges), "todays_blocks_in_range.csv": in_range}
+    if (chargers := problem.chargers) is not None:
+        plugs = chargers.plugs.replace(np.inf, np.nan)
+        tables["chargers.csv"] = chargers[["place", "kw"]].assign(plugs=plugs, connect_minutes=chargers.connect / 60)
+    return tables
 
 
 def _with_clock_times(table: pd.DataFrame) -> pd.DataFrame:

@@ -21,9 +21,10 @@ from engines.blocking.exact.service_day import ServiceDay
 from engines.blocking.pricing import result_of
 from engines.model.blocks import BlockingProblem, BlockingResult, NoFeasiblePlan
 from engines.model.tasks import Tasks
-from engines.model.vehicles import buses_available, type_names
+from engines.model.vehicles import any_electric, buses_available, type_names
 
 TRY_EXACT = "The exact method plans for this rule, and may find blocks that keep it."
+NO_BATTERIES = "The deficit method cannot plan for batteries. Use the exact method, or leave battery_kwh out."
 CUT_WAITS = "The deficit method cannot plan for the longest wait: it cut blocks to keep that rule, which adds buses."
 SWAPPED = (
     "The deficit method cannot plan for max_block_hours or standing_spaces: its blocks swapped trips to keep them."
@@ -58,6 +59,8 @@ def solve(
     With no `rule`, each is tried on the reference day while there is time, and the cheapest serves the other days too.
     A `scheduler` makes the choices of the reference day. The method is never cut short within a day.
     """
+    if any_electric(problem.vehicles):
+        raise NoFeasiblePlan(NO_BATTERIES)
     deadline = time.monotonic() + time_limit
     rules = [rule] if rule else [Rule.SHORTEST] if scheduler else list(Rule)
     calendar, bounds, reference = EarlierDays(), {}, None

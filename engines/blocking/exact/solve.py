@@ -1,7 +1,9 @@
 """The exact engine: least-cost blocks for every day type, with a proved lower bound."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,6 +43,30 @@ def quick(problem: BlockingProblem) -> BlockingResult:
 
 
 def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> BlockingResult:
+    everything, calendar = Tasks.of(problem), BlockCalendar(len(problem.trips))
+    tables, bounds = [], dict[str, float]()
+    for turn in turns(problem, deadline):
+        service_day = ServiceDay.of(problem, everything, turn.names[0], turn.rows)
+        outcome = plan_day(problem, service_day, calendar, turn, thorough)
+        table = service_day.table(problem, outcome.plan, calendar.add(service_day, outcome.plan))
+        tables += [table.assign(day_type=name) for name in turn.names]
+        bounds |= dict.fromkeys(turn.names, outcome.lower_bound)
+    nothing = pd.DataFrame(columns=["day_type", "block", "vehicle", "trip_id"])
+    return with_bounds(result_of(problem, pd.concat(tables or [nothing], ignore_index=True)), bounds, thorough)
+
+
+class Turn(NamedTuple):
+    """Day types with the same trips, and their `share` of the time. They are planned by `until`, or else `latest`."""
+
+    names: list[str]
+    rows: np.ndarray
+    share: float
+    until: float
+    latest: float
+
+
+def turns(problem: BlockingProblem, deadline: float) -> Iterator[Turn]:
+    """The reference day, and then the others by their number of dates. Each gets its part of the time that is left."""
     running = problem.running()
     alike: dict[tuple[bytes, float | None], list[str]] = {}
     longest = {day.name: day.longest_block for day in problem.day_types}
@@ -48,41 +74,50 @@ def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> Blockin
         if len(rows):
             alike.setdefault((rows.tobytes(), longest.get(name)), []).append(name)
     if not alike:
-        result = result_of(problem, pd.DataFrame(columns=["day_type", "block", "vehicle", "trip_id"]))
-        return replace(result, days=result.days.assign(lower_bound=0.0, objective_bound=0.0))
+        return
     dates = {day.name: day.dates for day in problem.day_types}
     reference, *others = alike.values()
     groups = [reference, *sorted(others, key=lambda names: -sum(dates[name] for name in names))]
     work = _work([running[names[0]] for names in groups], len(problem.trips))
-    everything, calendar = Tasks.of(problem), BlockCalendar(len(problem.trips))
     # What each day type needs even when there is no time to search, and pricing at the end.
     reserve = np.array([0.02 + 2e-5 * len(running[names[0]]) for names in groups])
-    tables, bounds = [], dict.fromkeys(running, 0.0)
     for n, names in enumerate(groups):
-        service_day = ServiceDay.of(problem, everything, names[0], running[names[0]])
-        refuse_if_short(problem, service_day)
-        today, now = block_numbers(problem.blocks_to_start_from(names[0])), time.monotonic()
-        until = now + (deadline - now - reserve[n:].sum()) * work[n] / work[n:].sum()
-        given = _starting_plans(service_day, service_day.successors(today))
-        start = cheapest(*given) if given else None
-        outcome = _plan(service_day, start, calendar.inherited(service_day), until, thorough)
-        if thorough and not outcome.plan.feasible and n + 1 < len(groups):  # any plan matters more than later days
-            outcome = _plan(service_day, outcome.plan, None, deadline - reserve[n:].sum(), thorough)
-        if thorough and (sound := [plan for plan in given if plan.feasible]):
-            outcome = replace(outcome, plan=_no_dearer_than(sound, outcome.plan, service_day))
-        if not outcome.plan.feasible:
-            raise shortage(problem, service_day, outcome.plan)
-        table = service_day.table(problem, outcome.plan, calendar.add(service_day, outcome.plan))
-        tables += [table.assign(day_type=name) for name in names]
-        bounds |= dict.fromkeys(names, outcome.lower_bound)
-    result = result_of(problem, pd.concat(tables, ignore_index=True))
+        now, latest = time.monotonic(), deadline - reserve[n:].sum()
+        until = now + (latest - now) * work[n] / work[n:].sum() if n + 1 < len(groups) else latest
+        yield Turn(names, running[names[0]], work[n] / work.sum(), until, latest)
+
+
+def plan_day(
+    problem: BlockingProblem, service_day: ServiceDay, calendar: BlockCalendar, turn: Turn, thorough: bool
+) -> SearchResult:
+    """Raises `NoFeasiblePlan`."""
+    refuse_if_short(problem, service_day)
+    given = starting_plans(problem, service_day)
+    outcome = _plan(
+        service_day, cheapest(*given) if given else None, calendar.inherited(service_day), turn.until, thorough
+    )
+    if thorough and not outcome.plan.feasible and turn.latest > turn.until:  # any plan matters more than later days
+        outcome = _plan(service_day, outcome.plan, None, turn.latest, thorough)
+    if thorough and (sound := [plan for plan in given if plan.feasible]):
+        outcome = replace(outcome, plan=_no_dearer_than(sound, outcome.plan, service_day))
+    if not outcome.plan.feasible:
+        raise shortage(problem, service_day, outcome.plan)
+    return outcome
+
+
+def with_bounds(result: BlockingResult, bounds: dict[str, float], thorough: bool) -> BlockingResult:
+    """`bounds` are on cost and penalties together, for each day type that has trips."""
+    days = result.days
+    lower_bound, cost = (
+        pd.Series(bounds, dtype=float).reindex(days.index, fill_value=0.0),
+        days["cost"] + days["penalties"],
+    )
     # A bound may pass the cost by rounding. One that passes it by more has proved nothing.
-    lower_bound, cost = pd.Series(bounds), result.days["cost"] + result.days["penalties"]
     lower_bound = lower_bound.clip(0, cost).where(lower_bound <= cost * (1 + 1e-6) + 1e-3)
     unproved = lower_bound.index[lower_bound.isna()]
-    notes = (UNPROVED.format(f"{len(unproved)} of {len(running)}", unproved[0]),) if thorough and len(unproved) else ()
-    on_money = (lower_bound - result.days["penalties"]).clip(0, result.days["cost"])
-    return replace(result, days=result.days.assign(lower_bound=on_money, objective_bound=lower_bound), notes=notes)
+    notes = (UNPROVED.format(f"{len(unproved)} of {len(days)}", unproved[0]),) if thorough and len(unproved) else ()
+    on_money = (lower_bound - days["penalties"]).clip(0, days["cost"])
+    return replace(result, days=days.assign(lower_bound=on_money, objective_bound=lower_bound), notes=notes)
 
 
 def _work(days: list[np.ndarray], trips: int) -> np.ndarray:
@@ -95,9 +130,9 @@ def _work(days: list[np.ndarray], trips: int) -> np.ndarray:
     return work
 
 
-def _starting_plans(service_day: ServiceDay, today: np.ndarray) -> list[VehicleSchedule]:
+def starting_plans(problem: BlockingProblem, service_day: ServiceDay) -> list[VehicleSchedule]:
     """The blocks that were given, cut where they cannot be driven: put end to end, and as they are."""
-    day = service_day.day
+    day, today = service_day.day, service_day.successors(block_numbers(problem.blocks_to_start_from(service_day.name)))
     if today.max() < 0:
         return []
     given = drivable(day, today, np.zeros(len(day), np.int64))

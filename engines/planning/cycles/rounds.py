@@ -9,7 +9,7 @@ from itertools import repeat
 import numpy as np
 import pandas as pd
 
-from engines.blocking.exact.solve import quick
+from engines.blocking.solve import quick_blocks
 from engines.model.blocks import NoFeasiblePlan
 from engines.model.line import Timetable
 from engines.model.vehicles import buses_available, large_enough, size_classes
@@ -167,7 +167,7 @@ def _blocked(start: SearchState, limits: NetworkLimits, offers: list[Offer]) -> 
     largest = _largest_types(start, offers, timetables)
     allowed = problem.allowed.T.copy()
     allowed[: len(largest)] &= large_enough(vehicles).T[largest]
-    result = quick(
+    result = quick_blocks(
         replace(
             problem, trips=trips.assign(block_id=given), may_run=pd.DataFrame(allowed, trips.trip_id, problem.names)
         )

@@ -66,7 +66,7 @@ function blockResults(day, state, go) {
   return [
     kicker,
     html("h1", {}, `${filters.length ? `${number(workings.length)} of ` : ""}${count(day.workings.length, "block")}, with ${count(trips, "trip")}.`),
-    legend([...vehicleLegend(), ["layover", "layover"], ["standing", "further standing, paid"], kinds.has("deadhead") && ["deadhead", "deadhead"], kinds.has("pull_out") && ["pull_out", "to or from the depot"], kinds.has("pull_out") && ["at_depot", "at the depot, unpaid"]].filter(Boolean)),
+    legend([...vehicleLegend(), ["layover", "layover"], ["standing", "further standing, paid"], kinds.has("deadhead") && ["deadhead", "deadhead"], kinds.has("pull_out") && ["pull_out", "to or from the depot"], kinds.has("pull_out") && ["at_depot", "at the depot, unpaid"], kinds.has("charge") && ["charge", "charging"], workings.some((working) => working.vehicle.battery_kwh) && ["battery", "state of charge"]].filter(Boolean)),
     !text && busesInService(moves, axis),
     html("p", { class: "caption" }, "Each row is one bus for the day, and each bar a trip with its route. ", html("span", { class: "on-screen" }, "Click a row to list its movements.")),
     gantt(workings, axis, { route, found }),
@@ -76,8 +76,8 @@ function blockResults(day, state, go) {
 /** Stacked by type, on the Gantt chart's own time axis. */
 function busesInService(moves, axis) {
   const { vehicles } = plan();
-  const busy = moves.map((move, at) => {
-    const next = moves[at + 1]?.working === move.working ? moves[at + 1].start : move.end;
+  const busy = moves.filter((move) => move.kind !== "charge").map((move, at, driven) => {
+    const next = driven[at + 1]?.working === move.working ? driven[at + 1].start : move.end;
     return { rank: move.working.vehicle.at, start: move.start, end: Math.min(move.end + (move.trip?.layover ?? 0), next) };
   });
   const stacks = vehicles.map(({ at }) => {

@@ -18,12 +18,12 @@ function gantt(workings, axis, { route, found }) {
       if (open) row.nextSibling.remove();
       else row.after(blockSheet(working, found));
     };
-    const row = html("div", { class: "row", role: "button", tabindex: 0, "aria-expanded": "false", click: toggle, keydown: ({ key }) => key === "Enter" && toggle() },
+    const row = html("div", { class: working.vehicle.battery_kwh ? "row electric" : "row", role: "button", tabindex: 0, "aria-expanded": "false", click: toggle, keydown: ({ key }) => key === "Enter" && toggle() },
       html("div", { class: "name", "data-tip": blockFacts(working) }, html("b", {}, working.block), html("span", {}, working.vehicle.name)), track);
     pending.set(row, () => {
       pending.delete(row);
       watcher.unobserve(row);
-      show(track, bars(working, x, route, found));
+      show(track, bars(working, x, route, found), working.vehicle.battery_kwh && stateOfCharge(working, x));
     });
     watcher.observe(row);
     return row;
@@ -45,16 +45,28 @@ function bars({ moves, vehicle }, x, route, found) {
     const stay = `${move.to.name}, ${clock(end)}–${clock(next)}\n${minutes(next - end)}`;
     const tip = trip ? `${stay}; the layover needs ${minutes(trip.layover)}` : stay;
     const waits = [
-      next > rested && (move.kind === "pull_in" ? bar("at_depot", end, next, `${stay}, unpaid`) : bar("standing", rested, next, `${tip}; paid`)),
+      next > rested && (atDepot(moves, at) ? bar("at_depot", end, next, `${stay}, unpaid`) : bar("standing", rested, next, `${tip}; paid`)),
       rested > end && bar("layover", end, rested, tip),
     ];
-    const path = `${move.from.name} → ${move.to.name}, ${number(move.km, 1)} km`;
+    const where = move.kind === "charge" ? move.to.name : `${move.from.name} → ${move.to.name}, ${number(move.km, 1)} km`;
+    const path = move.kwh == null ? where : `${where}\nBattery: ${number(move.kwhBefore)} → ${number(move.kwh)} kWh`;
     if (!trip) return [waits, bar(move.kind, start, end, `${KIND_NAMES[move.kind]}, ${clock(start)}–${clock(end)}\n${path}`)];
     const marks = `${route && trip.line.route !== route ? " other" : ""}${found.has(trip) ? " found" : ""}`;
     const { name } = trip.line.route;
     const fits = x(end) - x(start) > 0.66 * name.length;
     return [waits, bar(`trip ${vehicle.style}${marks}`, start, end, `${tripFacts(trip)}\n${path}`, fits && name)];
   });
+}
+
+const atDepot = (moves, at) => moves[at].kind === "pull_in" || (moves[at].kind === "charge" && moves[at - 1].kind === "pull_in");
+
+/** A band under the bars: full at the top, empty at the bottom. */
+function stateOfCharge({ moves, vehicle }, x) {
+  const y = scale([0, vehicle.battery_kwh], [100, 0]);
+  const points = moves.flatMap(({ start, end, kwhBefore, kwh }) => [`${x(start)},${y(kwhBefore)}`, `${x(end)},${y(kwh)}`]);
+  const lowest = least(moves.flatMap((move) => [move.kwhBefore, move.kwh]));
+  return svg("svg", { class: "battery", viewBox: "0 0 100 100", preserveAspectRatio: "none", "data-tip": `State of charge: at the lowest, ${number(lowest)} of ${number(vehicle.battery_kwh)} kWh` },
+    svg("polygon", { points: `${x(moves[0].start)},100 ${points.join(" ")} ${x(moves.at(-1).end)},100` }));
 }
 
 function blockFacts({ block, vehicle, depot, moves }) {
@@ -66,10 +78,11 @@ function blockFacts({ block, vehicle, depot, moves }) {
 
 function blockSheet(working, found) {
   const { moves } = working;
-  const columns = [["Route"], ["Leaves"], ["From"], ["Arrives"], ["At"], ["Then stands", "number"], ["km", "number"], ["Load", "number"], ["Trip"]];
-  const rows = moves.map(({ trip, kind, start, end, from, to, km }, at) => [
+  const ifElectric = (cell) => (working.vehicle.battery_kwh ? [cell] : []);
+  const columns = [["Route"], ["Leaves"], ["From"], ["Arrives"], ["At"], ["Then stands", "number"], ["km", "number"], ...ifElectric(["kWh left", "number"]), ["Load", "number"], ["Trip"]];
+  const rows = moves.map(({ trip, kind, start, end, from, to, km, kwh }, at) => [
     trip ? html("b", {}, trip.line.route.name) : KIND_NAMES[kind],
-    clock(start), from.name, clock(end), to.name, moves[at + 1] && minutes(moves[at + 1].start - end), number(km, 1), trip?.load, trip?.id,
+    clock(start), from.name, clock(end), to.name, moves[at + 1] && minutes(moves[at + 1].start - end), number(km, 1), ...ifElectric(number(kwh)), trip?.load, trip?.id,
   ]);
   return html("div", { class: "sheet" }, html("h3", {}, blockFacts(working).replace("\n", ": ")),
     table(columns, rows, (at) => found.has(moves[at].trip) && "found"));

@@ -16,7 +16,7 @@ function terminalMap(terminals, moves, sketches, onPick) {
   const project = ([lat, lon]) => [WIDE / 2 + (lon - middle[1]) * squeeze * zoom, height / 2 - (lat - middle[0]) * zoom];
   const at = ({ lat, lon }) => project([lat, lon]);
 
-  const empty = moves.filter((move) => !move.trip && placed(move.from) && placed(move.to));
+  const empty = moves.filter((move) => !move.trip && move.kind !== "charge" && placed(move.from) && placed(move.to));
   const drives = [...groupBy(empty, ({ from, to }) => `${from.at} ${to.at}`).values()].map((own) => {
     const { kind, from, to, km } = own[0];
     const [[x1, y1], [x2, y2]] = [at(from), at(to)];

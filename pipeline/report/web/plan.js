@@ -1,7 +1,7 @@
 // The plan, read from the page's data when a view first needs it, with positions turned into references.
 
-const KINDS = ["trip", "deadhead", "pull_out", "pull_in"];
-const KIND_NAMES = { trip: "Trip", deadhead: "Deadhead", pull_out: "Pull-out", pull_in: "Pull-in" };
+const KINDS = ["trip", "deadhead", "pull_out", "pull_in", "charge"];
+const KIND_NAMES = { trip: "Trip", deadhead: "Deadhead", pull_out: "Pull-out", pull_in: "Pull-in", charge: "Charge" };
 
 const readData = (name) => JSON.parse(document.getElementById(`data-${name}`).textContent);
 
@@ -44,7 +44,7 @@ const movesOn = (day) => day.workings.flatMap((working) => working.moves);
 const lineName = (line) => `${line.route.name} to ${line.towards}`;
 const routeName = ({ name, longName }) => (longName && longName !== name ? `${name} ${longName}` : name);
 const dayOptions = (days) => days.map((day) => [day.at, day.label]);
-const vehicleLegend = () => plan().vehicles.map(({ style, name, seats }) => [style, `${name}, ${seats} seats`]);
+const vehicleLegend = () => plan().vehicles.map(({ style, name, seats, battery_kwh: kwh }) => [style, `${name}, ${seats} seats${kwh ? `, ${number(kwh)} kWh` : ""}`]);
 
 function tripFacts(trip) {
   const facts = [`${lineName(trip.line)}, ${clock(trip.start)}–${clock(trip.end)}`, `Trip ${trip.id}`];
