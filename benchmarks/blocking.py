@@ -18,8 +18,7 @@ import numpy as np
 
 from benchmarks.blocking_baseline import plain_model
 from engines.blocking.check import faults
-from engines.blocking.deficit import solve as deficit
-from engines.blocking.exact import solve as exact
+from engines.blocking.solve import BlockingMethod, quick_blocks, solve_blocks
 from engines.model.blocks import NoFeasiblePlan
 from pipeline.tables.instances import read_instance
 
@@ -30,7 +29,7 @@ OVERRUN = 1.4  # times its limit, after which a run is stopped
 def measure(folder: Path, method: str, time_limit: float, report: Connection) -> None:
     problem = read_instance(folder)
     if method in ("exact", "quick"):
-        exact.quick(replace(problem, trips=problem.trips[:: len(problem.trips) // 10 + 1]))
+        quick_blocks(replace(problem, trips=problem.trips[:: len(problem.trips) // 10 + 1]))
     wall, processor = time.perf_counter(), time.process_time()
     result = None
     try:
@@ -38,8 +37,8 @@ def measure(folder: Path, method: str, time_limit: float, report: Connection) ->
             answer = plain_model(problem, time_limit)
             cost, bound = answer.cost, answer.lower_bound
         else:
-            engine = deficit if method == "deficit" else exact
-            result = exact.quick(problem) if method == "quick" else engine.solve(problem, time_limit=time_limit)
+            engine: BlockingMethod = "deficit" if method == "deficit" else "exact"
+            result = quick_blocks(problem) if method == "quick" else solve_blocks(problem, engine, time_limit)
             cost, bound = result.days[["cost", "lower_bound"]].iloc[0]
     except NoFeasiblePlan:
         cost = bound = np.nan

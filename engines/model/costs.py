@@ -72,6 +72,13 @@ def money_unit(vehicles: Sequence[VehicleType]) -> float:
     return float(usual.bus() + usual.trip(12 * 3600, 200)) / STANDARD_DAY or 1.0
 
 
+def standing_no_dearer_than_driving(vehicle: VehicleType) -> VehicleType:
+    """Standing keeps some price, since that is what gives a bus a reason to visit its depot."""
+    return replace(
+        vehicle, cost_per_standing_hour=min(vehicle.cost_per_standing_hour, max(vehicle.cost_per_hour, 1e-9))
+    )
+
+
 def in_standard_money(vehicles: Sequence[VehicleType]) -> tuple[VehicleType, ...]:
     """The same types, with rates that are the same whatever currency they were given in."""
     unit = money_unit(vehicles)

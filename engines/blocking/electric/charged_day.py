@@ -21,7 +21,7 @@ from engines.model.tasks import Tasks
 
 # Work is counted in steps of the compiled loops, so that the result does not depend on the machine.
 ANNEALING_A_SECOND, COLUMNS_A_SECOND = 4e7, 1e8  # of the time limit: about two thirds of what a slow core does
-WORK_A_PAIR, LEAST_WORK = 4000, 2e7  # of annealing, for each pair of trips; more gains little
+WORK_A_PAIR, WORK_A_TRIP = 4000, 5e5  # of annealing, whichever comes to more; more than that gains little
 QUICK_WORK, MOST_QUICK_WORK = 1e5, 2e8  # for each trip, and for a day
 MOST_TRIPS_FOR_COLUMNS = 700
 ANNEALING_SHARE = 0.2  # of the time, where columns follow
@@ -87,7 +87,7 @@ def with_batteries(
     work = quick
     if seconds is not None:
         work = min(
-            max(WORK_A_PAIR * trips**2, LEAST_WORK),
+            max(WORK_A_PAIR * trips**2, WORK_A_TRIP * trips),
             seconds * ANNEALING_A_SECOND * (ANNEALING_SHARE if by_columns else 1),
         )
     kept = None
@@ -104,7 +104,7 @@ def with_batteries(
 
 
 def quick_work(service_day: ServiceDay) -> float:
-    return min(max(QUICK_WORK * len(service_day.rows), LEAST_WORK / 10), MOST_QUICK_WORK)
+    return min(QUICK_WORK * len(service_day.rows), MOST_QUICK_WORK)
 
 
 def _by_columns(

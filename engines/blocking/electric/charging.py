@@ -19,6 +19,8 @@ LABEL = np.dtype(
     [(name, float) for name in ("cost", "level", "lacking", "leaves")] + [("parent", np.int64), ("way", np.int64)]
 )
 NOTHING = 1e-6  # kWh
+RESERVE = 0.2  # of a battery: a bus that would fall below it takes any free plug where it stands
+SHORTEST_SPARE_CHARGE = 120  # seconds; less is not worth plugging in for
 
 
 class Workspace(NamedTuple):
@@ -131,10 +133,43 @@ def settle_charges(
                 way.end = min((np.floor(way.end / SLOT) + 1) * SLOT, way.closes)
             to_full = np.ceil((bus.battery - level) / day.chargers[way.charger].power)
             way.end = min(way.end, way.start + max(needed, to_full))
+    for at in range(count - 2 if generous else 0, 0, -1):
+        if chosen[at].end == chosen[at].start:
+            _charge_for_margin(day, booked, space, trips, layer, chosen, at)
     if bus.night_charger != NONE:
         empty = bus.battery - _level(day, trips, layer, chosen, count)
         _night(day, booked, layer, night, chosen[count - 1], leaves, empty)
         night.end = min(night.end, night.start + np.ceil(empty / day.chargers[night.charger].power))
+
+
+@inner
+def _charge_for_margin(
+    day: ElectricDay, booked: np.ndarray, space: Workspace, trips: np.ndarray, layer: int, chosen: Any, at: int
+) -> None:
+    """Adds a charge that costs nothing: at the depot, or at a terminal if the battery would run low."""
+    battery, way, place = day.layers[layer].battery, chosen[at], day.trips[trips[at]].origin
+    if battery == ENDLESS or not (way.visit or _lowest_level(day, trips, layer, chosen, at) < RESERVE * battery):
+        return
+    if way.charger == NONE and not way.visit and place == day.trips[trips[at - 1]].destination:
+        for n in range(ways_of(day, layer, trips[at - 1], trips[at], space.ways[at], True)[0]):
+            other = space.ways[at, n]
+            if other.charger != NONE and not other.visit and day.chargers[other.charger].place == place:
+                chosen[at] = other
+    if way.charger != NONE:
+        take_free_plug(day, booked, way, np.inf)
+        level = _level(day, trips, layer, chosen, at) - way.before - way.idle * (way.start - way.opens)
+        way.end = min(way.end, way.start + np.ceil((battery - level) / day.chargers[way.charger].power))
+        if way.end - way.start < SHORTEST_SPARE_CHARGE:
+            way.start = way.end = way.opens
+
+
+@inner
+def _lowest_level(day: ElectricDay, trips: np.ndarray, layer: int, chosen: Any, at: int) -> float:
+    """The least kWh that the battery holds after any trip from one position on, or at the end."""
+    lowest = np.inf
+    for n in range(at + 1, len(trips) + 2):
+        lowest = min(lowest, _level(day, trips, layer, chosen, n))
+    return lowest
 
 
 @inner

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engines.model.blocks import BlockingProblem, NoFeasiblePlan
+from engines.model.costs import standing_no_dearer_than_driving
 from engines.model.energy import ROUNDING_KWH, Batteries, chargers_of
 from engines.model.vehicles import without_batteries
 
@@ -37,11 +38,8 @@ def without_energy(problem: BlockingProblem) -> BlockingProblem:
         first, second = table.slowest(origin, np.array(place)), table.slowest(np.array(place), destination)
         possible = np.isfinite(first[0] + second[0]) & (origin >= 0) & (destination >= 0)
         km = np.where(possible, np.minimum(km, first[1] + second[1]), km)
-    # A detour turns standing into driving. Standing keeps some price, since that is what allows a visit to the depot.
-    vehicles = tuple(
-        replace(free, cost_per_standing_hour=min(own.cost_per_standing_hour, max(own.cost_per_hour, 1e-9)))
-        if own.battery_kwh is not None
-        else own
-        for own, free in zip(problem.vehicles, without_batteries(problem.vehicles), strict=True)
-    )
-    return replace(problem, deadheads=rows.assign(km=km), vehicles=vehicles)
+    # A detour turns standing into driving.
+    vehicles = [
+        each if each.battery_kwh is None else standing_no_dearer_than_driving(each) for each in problem.vehicles
+    ]
+    return replace(problem, deadheads=rows.assign(km=km), vehicles=without_batteries(vehicles))

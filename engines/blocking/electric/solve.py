@@ -30,7 +30,7 @@ def solve(problem: BlockingProblem, time_limit: float | None) -> BlockingResult:
     if problem.trips.empty:
         return result_of(problem, pd.DataFrame(columns=["day_type", "block", "vehicle", "trip_id"]))
     problem, thorough = within_range(problem), time_limit is not None
-    free, tables, bounds = without_energy(problem), _Tables(problem), dict[str, float]()
+    free, tables, bounds = without_energy(problem), _ChargedDays(problem), dict[str, float]()
     everything, calendar = Tasks.of(free), BlockCalendar(len(problem.trips))
     for turn in turns(problem, time.monotonic() + (np.inf if time_limit is None else time_limit)):
         service_day, now = ServiceDay.of(free, everything, turn.names[0], turn.rows), time.monotonic()
@@ -61,7 +61,7 @@ def with_charging(problem: BlockingProblem, chains: pd.DataFrame, *, alone: bool
     (name, rows), *_ = problem.running().items()
     any_type = pd.DataFrame(True, problem.trips["trip_id"], problem.names)
     loose = replace(problem, links=None, trips=problem.trips.assign(frozen=False), may_run=any_type)
-    service_day, tables = ServiceDay.of(loose, Tasks.of(loose), name, rows), _Tables(problem)
+    service_day, tables = ServiceDay.of(loose, Tasks.of(loose), name, rows), _ChargedDays(problem)
     chains = chains.assign(shift=0).set_index("trip_id").loc[problem.trips["trip_id"].iloc[rows]].reset_index()
     plan = service_day.plan_of(loose, chains)
     tables.add([name], chains, ChargedDay.of(loose, service_day, plan, 0 if alone else quick_work(service_day), alone))
@@ -72,7 +72,7 @@ def _no_dearer_than_given(problem: BlockingProblem, service_day: ServiceDay, bes
     """Penalties steer the blocks, but must not make them cost more money than those that there already are."""
 
     def money(day: ChargedDay) -> float:
-        plan, tables = day.schedule(service_day), _Tables(problem)
+        plan, tables = day.schedule(service_day), _ChargedDays(problem)
         tables.add([service_day.name], service_day.table(problem, plan, np.arange(len(plan.layer))), day)
         return float(tables.priced().days[["cost", "extra_cost"]].to_numpy().sum())
 
@@ -84,7 +84,7 @@ def _no_dearer_than_given(problem: BlockingProblem, service_day: ServiceDay, bes
 
 
 @dataclass
-class _Tables:
+class _ChargedDays:
     """The day types planned so far."""
 
     problem: BlockingProblem

@@ -6,10 +6,20 @@ import pytest
 from playwright.sync_api import Error, sync_playwright
 
 from gtfs_io.times import to_seconds, to_times
+from pipeline.api import run
 from pipeline.demo.city import city_feed
 from pipeline.orchestration.running import run_job
 from pipeline.settings.load import load_settings
+from tests.pipeline.test_blocking_rules import feed_of
 
+BUS = '[[vehicles]]\nname = "battery"\nseats = 39\nbattery_kwh = 30\nkwh_per_km = 0\nkw_while_out = 12\n'
+AT_B = '[[blocking.chargers]]\nplace = "B"\nkw = 90\nplugs = 1\n'
+# 12 kW for 1.5 hours, for 2.5 with a layover at B, and for 4 with none; the pulls come on top.
+TRIPS = (
+    "a 1 A B 06:00 06:30 short", "b 1 B A 06:45 07:30 short",
+    "c 1 A B 06:10 07:10 medium", "d 1 B A 07:40 08:40 medium",
+    "e 2 A A 06:20 08:15 long", "f 2 A A 08:25 10:20 long",
+)  # fmt: skip
 AWKWARD_SETTINGS = """
 [[vehicles]]
 name = "<i>bus</i>"
@@ -49,7 +59,7 @@ def awkward(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser(demo_release, awkward):
+def browser(demo_release, awkward, electric):
     """The releases come first: Dagster cannot tidy up while Playwright holds the event loop."""
     with sync_playwright() as playwright:
         try:
@@ -78,3 +88,15 @@ def open_report(browser):
     yield opened
     page.close()
     assert trouble == []
+
+
+@pytest.fixture(scope="session")
+def electric(tmp_path_factory):
+    folder, feed = tmp_path_factory.mktemp("electric"), feed_of(*TRIPS)
+    lat, lon = feed.table("stops.txt").set_index("stop_id").loc["A", ["stop_lat", "stop_lon"]]
+    depot = f'[[blocking.depots]]\nname = "yard"\nlat = {float(lat) + 0.004}\nlon = {lon}\n'
+    by_night = '[[blocking.chargers]]\nplace = "yard"\nkw = 10\n'
+    diesel = '[[vehicles]]\nname = "diesel"\nseats = 39\ncost_per_km = 3\n'
+    (folder / "gtfs.zip").write_bytes(feed.zipped())
+    (folder / "evenload.toml").write_text(BUS + diesel + depot + by_night + AT_B)
+    return run(gtfs=folder / "gtfs.zip", config=folder / "evenload.toml", out=folder / "out")
