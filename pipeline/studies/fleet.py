@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from engines.model.vehicles import any_electric
 from engines.planning.purchases import DAYS_A_YEAR, Mix, best_mix, is_every_mix, mixes_to_plan, worth_buying
 from engines.planning.trade_off import backsliding
 from gtfs_io.findings import InputError
@@ -158,7 +159,9 @@ def _in_words(
         return "Buy nothing: no bus on offer pays for itself.", lead
     if choice == start:
         return f"Buy {figures['buy']}: the service cannot be run with fewer.", lead
-    lead.append("The saving is after paying for each new bus on every day of the year, used or not.")
+    lead.append("The saving is after each new bus's cost a day, on every day of the year, which must cover its price.")
+    if any_electric([each for each, count in zip(purchases.base.settings.fleet, choice, strict=True) if count]):
+        lead.append("Chargers and their connection are not counted, and have to be paid for out of it.")
     if figures["sell"] and (unsold := figures["yearly_saving_unsold"]) < figures["yearly_saving"]:
         kept = f"the saving is {unsold:,.0f}" if unsold > 0 else f"the purchase loses {-unsold:,.0f}"
         lead.append(f"It rests on selling {figures['sell']}. If every bus is kept, {kept} a year.")

@@ -37,6 +37,12 @@ def _empty_running(base: Scenario, factor: float) -> Overrides:
     return {"blocking": {"pull_minutes": scaled(own.pull_minutes, factor), "deadhead_speed_kmh": speed}}
 
 
+def _energy_use(base: Scenario, factor: float) -> Overrides:
+    keys, electric = ("kwh_per_km", "kw_while_out"), (v for v in base.settings.fleet if v.battery_kwh is not None)
+    types = {v.name: {key: scaled(getattr(v, key), factor) for key in keys} for v in electric}
+    return {"vehicles": types} if types else {}
+
+
 ASSUMPTIONS: dict[str, Callable[[Scenario, float], Overrides]] = {
     "Number of riders": more_riders,
     "Desired load": _desired_loads,
@@ -44,13 +50,15 @@ ASSUMPTIONS: dict[str, Callable[[Scenario, float], Overrides]] = {
     "Cost of a paid hour": _of_vehicles("cost_per_hour", "cost_per_standing_hour"),
     "Cost of a bus for a day": _of_vehicles("cost_per_day"),
     "Cost of a km": _of_vehicles("cost_per_km"),
+    "Energy use of battery buses": _energy_use,
 }
 
 
 def sensitivity_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     moves: dict[tuple[str, float], Scenario] = {}
     said = []
-    for assumption, overrides in ASSUMPTIONS.items():
+    assumptions = {name: overrides for name, overrides in ASSUMPTIONS.items() if overrides(base, 1 + MOVE)}
+    for assumption, overrides in assumptions.items():
         for change in (-MOVE, MOVE):
             name = f"{assumption} {change:+.0%}"
             try:
@@ -74,7 +82,7 @@ def sensitivity_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
         own = [each.saving for (name, _), each in plans.items() if name == assumption and each.feasible]
         return max([*own, reference.saving]) - min([*own, reference.saving])
 
-    order = sorted(ASSUMPTIONS, key=swing, reverse=True)
+    order = sorted(assumptions, key=swing, reverse=True)
     pairs = {name: [row(each, *key) for key, each in plans.items() if key[0] == name] for name in order}
     rows = [row(reference), *(each for own in pairs.values() for each in own)]
     feasible = [each.planned for each in rows if each.planned.feasible]

@@ -23,6 +23,9 @@ desired_load = { standard = 30 }
 name = "North"
 lat = 45
 lon = 9
+[[blocking.chargers]]
+place = "North"
+kw = 150
 """
 
 
@@ -58,7 +61,9 @@ def test_a_named_table_is_changed_or_added_and_the_settings_file_says_the_same(t
     [[scenarios]]
     name = "More"
     vehicles.standard.cost_per_km = 2
-    vehicles.van = { seats = 12 }
+    vehicles.van = { seats = 12, battery_kwh = 90, kwh_per_km = 0.5 }
+    blocking.chargers.North.plugs = 2
+    blocking.chargers.central.kw = 450
     blocking.depots.North.capacity = 9
     blocking.deadheads = "mine.csv"
     """
@@ -66,6 +71,11 @@ def test_a_named_table_is_changed_or_added_and_the_settings_file_says_the_same(t
     own, (standard, van) = scenario.settings, scenario.settings.fleet
     assert (standard.cost_per_day, standard.cost_per_km, van.name, van.seats) == (111, 2, "van", 12)
     assert [(depot.lat, depot.capacity) for depot in own.blocking.depots] == [(45, 9)]
+    assert [(each.place, each.kw, each.plugs) for each in own.blocking.chargers] == [
+        ("North", 150, 2),
+        ("central", 450, None),
+    ]
+    assert van.battery_kwh == 90
     assert own.blocking.deadheads == str(tmp_path / "mine.csv")
     again = Settings.model_validate(tomllib.loads(scenario.settings_file()))
     assert again.model_dump() == own.model_dump() | Settings().model_dump(include={"out", "publishing"})
