@@ -12,6 +12,7 @@ from engines.planning.comparison import LineOutcome, WeighedTimetable, compare, 
 from engines.planning.final_blocks import BlockedPlan, block_trips
 from engines.planning.planned_trips import PlannedTrip
 from engines.planning.problem import Note, PlanningProblem, Progress
+from engines.planning.repricing import CostParts
 from engines.planning.timetables import Timetables, keeping_today, rebuild_timetables
 from engines.planning.today import BaselineTrip, CountedLine
 from engines.timetable.replay import Figures, replay
@@ -28,6 +29,7 @@ class PlanAccount:
     weighed: Annotated[pd.DataFrame, WeighedTimetable]
     comparison: dict[str, Any]
     notes: tuple[Note, ...]
+    cost_parts: dict[str, CostParts]  # of `before` and `after`
 
 
 def plan_network(problem: PlanningProblem, progress: Progress = lambda _: None) -> tuple[PlanAccount, BlockedPlan]:
@@ -43,7 +45,10 @@ def plan_network(problem: PlanningProblem, progress: Progress = lambda _: None) 
     today = pd.concat(plan.baseline.trips.values(), ignore_index=True)
     notes = (*_assumptions(plan, today), *plan.notes, *forecast_notes)
     weighed = weighed_timetables(plan, finals, unit)
-    return PlanAccount(today, line_outcomes(plan, finals), weighed, comparison, notes), blocks
+    day = problem.network.reference_day
+    sides = {"before": plan.baseline.blocks[day].priced.in_money(unit), "after": blocks.result}
+    parts = {side: CostParts.of(result, day, problem.vehicles) for side, result in sides.items()}
+    return PlanAccount(today, line_outcomes(plan, finals), weighed, comparison, notes, parts), blocks
 
 
 def goal_missed(plan: Timetables, blocks: BlockedPlan) -> dict[str, str]:

@@ -17,6 +17,7 @@ import pandas as pd
 
 from engines.model.blocks import NoFeasiblePlan
 from engines.planning.purchases import YearlyCost
+from engines.planning.repricing import CostParts
 from pipeline.assets.draft import DraftSettings, assumptions
 from pipeline.assets.plan import plan_findings
 from pipeline.errors import RunFailed, explain
@@ -47,6 +48,7 @@ class PlanOutcome:
     assumptions: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    cost_parts: dict[str, CostParts] = field(default_factory=dict)  # of `before` and `after`
 
 
 def write_order(assets: SharedAssets) -> Path:
@@ -92,6 +94,7 @@ def _planned(assets: SharedAssets) -> PlanOutcome:
     warnings = (each for each in findings if each.severity == "warning" and each not in remarks)
     return PlanOutcome(
         comparison=account.comparison,
+        cost_parts=account.cost_parts,
         year=YearlyCost.of(blocks.problem, blocks.result, (dates.max() - dates.min()).days + 1),
         reference_date=f"{pd.Timestamp(network.reference_date):%Y-%m-%d}",
         calendar=(f"{dates.min():%Y-%m-%d}", f"{dates.max():%Y-%m-%d}"),

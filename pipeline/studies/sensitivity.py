@@ -1,17 +1,22 @@
 """`--sensitivity`: how the saving and the fleet move when each assumption moves by a fifth."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
+from engines.planning.repricing import Part, RateChange, regret
 from gtfs_io.findings import InputError
 from pipeline.studies.answers import StudyAnswer, StudyRow, buses, signed, within_noise
 from pipeline.studies.charts import BarScale
 from pipeline.studies.noise import more_riders, noise_of, nudged, scaled, scaled_rules
+from pipeline.studies.orders import PlanOutcome
 from pipeline.studies.planner import PlannedScenario, ScenarioPlanner
 from pipeline.studies.scenarios import Scenario
 
 MOVE = 0.2
 Overrides = dict[str, Any]
+Move = tuple[str, float]  # an assumption, and the share by which it changes
 
 
 def _of_vehicles(*keys: str) -> Callable[[Scenario, float], Overrides]:
@@ -52,37 +57,71 @@ ASSUMPTIONS: dict[str, Callable[[Scenario, float], Overrides]] = {
     "Cost of a km": _of_vehicles("cost_per_km"),
     "Energy use of battery buses": _energy_use,
 }
+RATES: dict[str, Part] = {"Cost of a paid hour": "time", "Cost of a bus for a day": "buses", "Cost of a km": "distance"}
+
+
+def _moves(base: Scenario) -> tuple[dict[Move, Scenario], list[str]]:
+    """Those of the assumptions that the settings have, and a sentence on each that they do not allow."""
+    moves, refused = {}, []
+    for (assumption, overrides_for), change in product(ASSUMPTIONS.items(), (-MOVE, MOVE)):
+        try:
+            if overrides := overrides_for(base, 1 + change):
+                moves[assumption, change] = base.varied(f"{assumption} {change:+.0%}", overrides)
+        except InputError as error:
+            refused.append(f"Not tried, as the settings do not allow it. {error.findings[0].message}")
+    return moves, refused
+
+
+def _priced_again(
+    scenario: Scenario, change: RateChange, plans: Sequence[PlannedScenario]
+) -> tuple[PlannedScenario, PlannedScenario]:
+    """The cheapest of the plans at the scenario's rates, priced at those and as it was made. Today is the first's."""
+    best = min(plans, key=lambda each: round(each.outcome.cost_parts["after"].total(change), 2))
+    sides = {
+        side: each.outcome.comparison[side] | {"cost": round(each.outcome.cost_parts[side].total(change), 2)}
+        for side, each in (("before", plans[0]), ("after", best))
+    }
+    return PlannedScenario(scenario, PlanOutcome(comparison=sides)), best
 
 
 def sensitivity_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
-    moves: dict[tuple[str, float], Scenario] = {}
-    said = []
-    assumptions = {name: overrides for name, overrides in ASSUMPTIONS.items() if overrides(base, 1 + MOVE)}
-    for assumption, overrides in assumptions.items():
-        for change in (-MOVE, MOVE):
-            name = f"{assumption} {change:+.0%}"
-            try:
-                moves[assumption, change] = base.varied(name, overrides(base, 1 + change))
-            except InputError as error:
-                said.append(f"Not tried, as the settings do not allow it. {error.findings[0].message}")
-    repeats = [base, *nudged(base)]
-    planner.plan([*repeats, *moves.values()])
+    """Where cost is made least, plans at other prices of a bus serve every move of a rate, and show the noise."""
+    moves, said = _moves(base)
+    probes: dict[Scenario, RateChange] = {
+        replace(scenario, name=f"Planned for buses {abs(change):.0%} {'dearer' if change > 0 else 'cheaper'}"): (
+            "buses",
+            change,
+        )
+        for (assumption, change), scenario in moves.items()
+        if RATES.get(assumption) == "buses" and base.settings.goal == "save"
+    }
+    repeats = [base] if probes else [base, *nudged(base)]
+    planner.plan([*repeats, *probes, *(scenario for key, scenario in moves.items() if key[0] not in RATES)])
     reference, noise = planner.planned[base].required(), noise_of(planner.plan(repeats))
+    made_for: dict[Scenario, RateChange] = {base: ("buses", 0), **probes}
+    pool = [each for each in planner.plan([*made_for]) if each.feasible]
+    missed = regret([(each.outcome.cost_parts["after"], made_for[each.scenario]) for each in pool])
+    noise["saving"], priced_from = max(noise.saving, missed), dict[Scenario, PlannedScenario]()
+    for (assumption, change), scenario in moves.items():
+        if assumption in RATES:
+            again = _priced_again(scenario, (RATES[assumption], change), pool)
+            planner.planned[scenario], priced_from[scenario] = again
     plans = {key: planner.planned[scenario] for key, scenario in moves.items()}
 
     def row(each: PlannedScenario, assumption: str = "", change: float = 0) -> StudyRow:
         columns: dict[str, Any] = {"assumption": assumption, "change": change}
         if each.feasible:
-            moved = each.saving - reference.saving
+            moved, source = each.saving - reference.saving, priced_from.get(each.scenario)
             columns |= {"saving_change": moved, "buses_change": each.plan["buses"] - reference.plan["buses"]}
-            columns["within_noise"] = within_noise(moved, noise.saving)
+            columns["within_noise"] = within_noise(moved, 0 if source is reference else noise.saving)
+            columns["priced_from"] = source.name if source else ""
         return StudyRow(each, columns)
 
     def swing(assumption: str) -> float:
         own = [each.saving for (name, _), each in plans.items() if name == assumption and each.feasible]
         return max([*own, reference.saving]) - min([*own, reference.saving])
 
-    order = sorted(assumptions, key=swing, reverse=True)
+    order = sorted(dict.fromkeys(name for name, _ in plans), key=swing, reverse=True)
     pairs = {name: [row(each, *key) for key, each in plans.items() if key[0] == name] for name in order}
     rows = [row(reference), *(each for own in pairs.values() for each in own)]
     feasible = [each.planned for each in rows if each.planned.feasible]
@@ -108,10 +147,13 @@ def sensitivity_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
         "saving_scale": BarScale.around(reference.saving, savings, noise.saving),
         "bus_scale": BarScale.around(reference.plan["buses"], fleets, noise.buses),
         "move": MOVE,
+        "probed": bool(probes),
     }
+    priced = f"the cheapest of {len(pool)} plans, made for different costs of a bus," if pool[1:] else "the same plan"
     said += [
-        "One assumption moves at a time, for today and for the plan alike, and the plan is made afresh. Where today's "
-        "vehicles are assumed from their loads, they move with the riders and the desired load.",
+        "One assumption moves at a time, for today and for the plan alike. Where today's vehicles are assumed from "
+        "their loads, they move with the riders and the desired load.",
+        f"For a move of a cost, {priced} is priced at the new rates. For any other move, the plan is made afresh.",
         "Empty running is the pull-outs and pull-ins where no depot is set, and the deadheads estimated from distance.",
     ]
     return StudyAnswer("sensitivity", "How sure the saving is", headline, lead, rows, reference, noise, shown, said)

@@ -34,6 +34,11 @@ def test_a_small_bus_on_offer_does_not_take_over_a_route_that_has_no_counts():
     assert plan_network(problem)[0].comparison["after"]["vehicles"]["small"] == 0
 
 
+def test_a_days_cost_parts_are_the_worked_figures():
+    parts = plan_network(replace(shuttle(), evidence={}))[0].cost_parts["before"]
+    assert (parts.buses, parts.distance, parts.time) == pytest.approx((6 * 200, 50 * 8 * 0.9, 50 * 50 / 3))
+
+
 def test_leeway_on_waiting_buys_money_and_leeway_on_money_buys_waiting():
     def against_today(goal):
         sides = plan_network(shuttle((0.1, 0.1), hours=2, goal=goal, vehicles=FLEET[1:]))[0].comparison

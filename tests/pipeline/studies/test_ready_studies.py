@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from engines.planning.purchases import YearlyCost
+from engines.planning.repricing import CostParts
 from gtfs_io.feed.files import Feed
 from pipeline.settings import Settings
 from pipeline.studies.fleet import fleet_study
@@ -37,7 +38,8 @@ class Formula:
         sides = {"before": figures(10_000, 10, (0, 6, 0)), "after": figures(*plan)}
         owning = sum(count * price for count, price in zip(plan[2], A_DAY.values(), strict=True))
         year = YearlyCost(365 * (plan[0] - owning), plan[2], tuple(365 * price for price in A_DAY.values()))
-        return PlanOutcome("", sides, year, "2027-03-01", ("2027-03-01", "2027-03-31"))
+        parts = {"before": CostParts(1800, 1000, 7200), "after": CostParts(owning, 1000, plan[0] - owning - 1000)}
+        return PlanOutcome("", sides, year, "2027-03-01", ("2027-03-01", "2027-03-31"), cost_parts=parts)
 
 
 def figures(cost, wait, fleet):
@@ -135,15 +137,23 @@ def test_the_frontier_leaves_out_what_another_plan_beats(tmp_path):
 
 def test_the_tornado_has_the_widest_swing_first_and_marks_what_is_noise(tmp_path):
     def plan_of(settings):
-        standard = settings.fleet[1]
-        cost = 9000 + 1000 * (standard.cost_per_hour / 55 - 1) + 100 * (settings.counts.demand_factor - 1)
-        return cost + 10 * (standard.cost_per_km / 1.2 - 1), 10, (0, 6 + (standard.desired_load < 39), 0)
+        """Where buses are cheaper, the search misses the base plan by 50 and finds nothing better."""
+        standard, more = settings.fleet[1], settings.counts.demand_factor - 1
+        cost = 9000 + 50 * (standard.cost_per_day < 300) + 2000 * more + 4 * (settings.blocking.pull_minutes - 15)
+        return cost, 10, (0, 6 + (standard.desired_load < 39), 0)
 
     planner = Formula(plan_of)
     table, page = written(tmp_path, sensitivity_study(planner, owning(6)), planner)
     moves = table.set_index("scenario")
-    assert table.assumption[1:7:2].tolist() == ["Cost of a paid hour", "Number of riders", "Cost of a km"]
-    assert table.saving_change[1:7].tolist() == pytest.approx([200, -200, 20, -20, 2, -2])
+    assert table.assumption[1:7:2].tolist() == [
+        "Number of riders",
+        "Cost of a paid hour",
+        "Estimated empty running time",
+    ]
+    # The plan saves 1,000 of paid time, and nothing else.
+    assert table.saving_change[1:7].tolist() == pytest.approx([400, -400, -200, 200, 12, -12])
     assert table.within_noise[1:7].tolist() == [False] * 4 + [True] * 2
+    assert moves.loc["Cost of a bus for a day -20%", ["saving", "priced_from"]].tolist() == [1000, "Base settings"]
     assert moves.buses_change[moves.buses_change != 0].to_dict() == {"Desired load -20%": 1}
-    assert "saves 1,000 a day, and at least 800" in page
+    assert "saves 1,000 a day, and at least 600" in page
+    assert "50 a day in the saving" in page
