@@ -29,7 +29,8 @@ class PlanAccount:
     weighed: Annotated[pd.DataFrame, WeighedTimetable]
     comparison: dict[str, Any]
     notes: tuple[Note, ...]
-    cost_parts: dict[str, CostParts]  # of `before` and `after`
+    todays_cost: CostParts  # on the reference day, as is the next
+    planned_cost: CostParts
 
 
 def plan_network(problem: PlanningProblem, progress: Progress = lambda _: None) -> tuple[PlanAccount, BlockedPlan]:
@@ -46,9 +47,9 @@ def plan_network(problem: PlanningProblem, progress: Progress = lambda _: None) 
     notes = (*_assumptions(plan, today), *plan.notes, *forecast_notes)
     weighed = weighed_timetables(plan, finals, unit)
     day = problem.network.reference_day
-    sides = {"before": plan.baseline.blocks[day].priced.in_money(unit), "after": blocks.result}
-    parts = {side: CostParts.of(result, day, problem.vehicles) for side, result in sides.items()}
-    return PlanAccount(today, line_outcomes(plan, finals), weighed, comparison, notes, parts), blocks
+    sides = plan.baseline.blocks[day].priced.in_money(unit), blocks.result
+    was, now = (CostParts.of(result, day, problem.vehicles) for result in sides)
+    return PlanAccount(today, line_outcomes(plan, finals), weighed, comparison, notes, was, now), blocks
 
 
 def goal_missed(plan: Timetables, blocks: BlockedPlan) -> dict[str, str]:

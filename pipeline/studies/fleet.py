@@ -150,7 +150,7 @@ def _in_words(
     purchases: _Purchases, start: Mix, choice: Mix, figures: dict[str, Any], most: int
 ) -> tuple[str, list[str]]:
     """The headline and what follows it. `start` is the least purchase that has a plan."""
-    lead = [f"The fleet is {purchases.in_words(purchases.owned) or 'empty'}."]
+    lead = [f"The fleet is taken to be {purchases.in_words(purchases.owned) or 'empty'}."]
     if any(start):
         lead.append(f"It cannot run the service: that takes at least {buses(sum(start))} more.")
     if not any(choice):

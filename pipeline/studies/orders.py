@@ -48,7 +48,8 @@ class PlanOutcome:
     assumptions: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    cost_parts: dict[str, CostParts] = field(default_factory=dict)  # of `before` and `after`
+    todays_cost: CostParts = field(default_factory=CostParts)
+    planned_cost: CostParts = field(default_factory=CostParts)
 
 
 def write_order(assets: SharedAssets) -> Path:
@@ -94,7 +95,8 @@ def _planned(assets: SharedAssets) -> PlanOutcome:
     warnings = (each for each in findings if each.severity == "warning" and each not in remarks)
     return PlanOutcome(
         comparison=account.comparison,
-        cost_parts=account.cost_parts,
+        todays_cost=account.todays_cost,
+        planned_cost=account.planned_cost,
         year=YearlyCost.of(blocks.problem, blocks.result, (dates.max() - dates.min()).days + 1),
         reference_date=f"{pd.Timestamp(network.reference_date):%Y-%m-%d}",
         calendar=(f"{dates.min():%Y-%m-%d}", f"{dates.max():%Y-%m-%d}"),

@@ -76,10 +76,10 @@ def _priced_again(
     scenario: Scenario, change: RateChange, plans: Sequence[PlannedScenario]
 ) -> tuple[PlannedScenario, PlannedScenario]:
     """The cheapest of the plans at the scenario's rates, priced at those and as it was made. Today is the first's."""
-    best = min(plans, key=lambda each: round(each.outcome.cost_parts["after"].total(change), 2))
+    best = min(plans, key=lambda each: round(each.outcome.planned_cost.total(change), 2))
     sides = {
-        side: each.outcome.comparison[side] | {"cost": round(each.outcome.cost_parts[side].total(change), 2)}
-        for side, each in (("before", plans[0]), ("after", best))
+        "before": plans[0].today | {"cost": round(plans[0].outcome.todays_cost.total(change), 2)},
+        "after": best.plan | {"cost": round(best.outcome.planned_cost.total(change), 2)},
     }
     return PlannedScenario(scenario, PlanOutcome(comparison=sides)), best
 
@@ -100,7 +100,7 @@ def sensitivity_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     reference, noise = planner.planned[base].required(), noise_of(planner.plan(repeats))
     made_for: dict[Scenario, RateChange] = {base: ("buses", 0), **probes}
     pool = [each for each in planner.plan([*made_for]) if each.feasible]
-    missed = regret([(each.outcome.cost_parts["after"], made_for[each.scenario]) for each in pool])
+    missed = regret([(each.outcome.planned_cost, made_for[each.scenario]) for each in pool])
     noise["saving"], priced_from = max(noise.saving, missed), dict[Scenario, PlannedScenario]()
     for (assumption, change), scenario in moves.items():
         if assumption in RATES:

@@ -35,7 +35,7 @@ def test_a_small_bus_on_offer_does_not_take_over_a_route_that_has_no_counts():
 
 
 def test_a_days_cost_parts_are_the_worked_figures():
-    parts = plan_network(replace(shuttle(), evidence={}))[0].cost_parts["before"]
+    parts = plan_network(replace(shuttle(), evidence={}))[0].todays_cost
     assert (parts.buses, parts.distance, parts.time) == pytest.approx((6 * 200, 50 * 8 * 0.9, 50 * 50 / 3))
 
 

@@ -38,8 +38,11 @@ class Formula:
         sides = {"before": figures(10_000, 10, (0, 6, 0)), "after": figures(*plan)}
         owning = sum(count * price for count, price in zip(plan[2], A_DAY.values(), strict=True))
         year = YearlyCost(365 * (plan[0] - owning), plan[2], tuple(365 * price for price in A_DAY.values()))
-        parts = {"before": CostParts(1800, 1000, 7200), "after": CostParts(owning, 1000, plan[0] - owning - 1000)}
-        return PlanOutcome("", sides, year, "2027-03-01", ("2027-03-01", "2027-03-31"), cost_parts=parts)
+        parts = {
+            "todays_cost": CostParts(1800, 1000, 7200),
+            "planned_cost": CostParts(owning, 1000, plan[0] - owning - 1000),
+        }
+        return PlanOutcome("", sides, year, "2027-03-01", ("2027-03-01", "2027-03-31"), **parts)
 
 
 def figures(cost, wait, fleet):
