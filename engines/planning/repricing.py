@@ -1,7 +1,7 @@
 """A day's cost in parts, so that a plan can be priced at other rates without planning it again."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from engines.model.blocks import BlockingResult
@@ -28,6 +28,10 @@ class CostParts:
         distance = float(rates.trip(0, moves.km).sum())
         return cls(buses, distance, float(result.days.cost[day_type]) - buses - distance)
 
+    def before(self, change: RateChange) -> "CostParts":
+        """At the rates from which that change led to its own."""
+        return replace(self, **{change[0]: getattr(self, change[0]) / (1 + change[1])})
+
     def total(self, change: RateChange) -> float:
         return self.buses + self.distance + self.time + change[1] * getattr(self, change[0])
 
@@ -35,6 +39,7 @@ class CostParts:
 def regret(plans: Sequence[tuple[CostParts, RateChange]]) -> float:
     """The most by which a plan, at the rates that it was made for, is dearer than one that was made for others.
 
-    Rates do not limit what can be run, so a perfect search for least cost has none.
+    Each has its parts at the same rates, and the change to those that it was made for. Rates do not limit what can be
+    run, so a perfect search for least cost has none.
     """
     return max(own.total(change) - other.total(change) for own, change in plans for other, _ in plans)

@@ -1,11 +1,11 @@
 """`--sensitivity`: how the saving and the fleet move when each assumption moves by a fifth."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
-from engines.planning.repricing import Part, RateChange, regret
+from engines.planning.repricing import CostParts, Part, RateChange, regret
 from gtfs_io.findings import InputError
 from pipeline.studies.answers import StudyAnswer, StudyRow, buses, signed, within_noise
 from pipeline.studies.charts import BarScale
@@ -73,13 +73,16 @@ def _moves(base: Scenario) -> tuple[dict[Move, Scenario], list[str]]:
 
 
 def _priced_again(
-    scenario: Scenario, change: RateChange, plans: Sequence[PlannedScenario]
+    scenario: Scenario, change: RateChange, plans: Mapping[PlannedScenario, CostParts]
 ) -> tuple[PlannedScenario, PlannedScenario]:
-    """The cheapest of the plans at the scenario's rates, priced at those and as it was made. Today is the first's."""
-    best = min(plans, key=lambda each: round(each.outcome.planned_cost.total(change), 2))
+    """The cheapest of the plans at the scenario's rates: priced at those, and as it was made.
+
+    `plans` has each one's cost at the base rates, the base plan first.
+    """
+    base, best = next(iter(plans)), min(plans, key=lambda each: round(plans[each].total(change), 2))
     sides = {
-        "before": plans[0].today | {"cost": round(plans[0].outcome.todays_cost.total(change), 2)},
-        "after": best.plan | {"cost": round(best.outcome.planned_cost.total(change), 2)},
+        "before": base.today | {"cost": round(base.outcome.todays_cost.total(change), 2)},
+        "after": best.plan | {"cost": round(plans[best].total(change), 2)},
     }
     return PlannedScenario(scenario, PlanOutcome(comparison=sides)), best
 
@@ -99,8 +102,9 @@ def sensitivity_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     planner.plan([*repeats, *probes, *(scenario for key, scenario in moves.items() if key[0] not in RATES)])
     reference, noise = planner.planned[base].required(), noise_of(planner.plan(repeats))
     made_for: dict[Scenario, RateChange] = {base: ("buses", 0), **probes}
-    pool = [each for each in planner.plan([*made_for]) if each.feasible]
-    missed = regret([(each.outcome.planned_cost, made_for[each.scenario]) for each in pool])
+    made = (each for each in planner.plan([*made_for]) if each.feasible)
+    pool = {each: each.outcome.planned_cost.before(made_for[each.scenario]) for each in made}
+    missed = regret([(parts, made_for[each.scenario]) for each, parts in pool.items()])
     noise["saving"], priced_from = max(noise.saving, missed), dict[Scenario, PlannedScenario]()
     for (assumption, change), scenario in moves.items():
         if assumption in RATES:
@@ -127,15 +131,16 @@ def sensitivity_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
     feasible = [each.planned for each in rows if each.planned.feasible]
     savings, fleets = [each.saving for each in feasible], [each.plan["buses"] for each in feasible]
     least, most = min(savings), max(savings)
-    if least > noise.saving:
+    # Noise is a cheaper plan that was missed. It takes nothing from a saving that was found.
+    if least >= 1:
         moved = f"when any one assumption moves by {MOVE:.0%}"
         headline = f"The plan saves {reference.saving:,.0f} a day, and at least {least:,.0f} {moved}."
-    elif reference.saving > noise.saving:
+    elif reference.saving >= 1:
         headline = (
             f"The plan saves {reference.saving:,.0f} a day, but one assumption moved by {MOVE:.0%} can undo that."
         )
     else:
-        headline = f"The plan makes no clear saving: its cost is {signed(-reference.saving)} a day against today."
+        headline = f"The plan makes no saving: its cost is {signed(-reference.saving)} a day against today."
     lead = [f"The saving runs from {least:,.0f} to {most:,.0f}."]
     lead += [f"The {order[0].lower()} moves it most."] * (not within_noise(swing(order[0]), noise.saving))
     spread = f"between {min(fleets):,} and {max(fleets):,}" if min(fleets) < max(fleets) else "as many"
@@ -149,7 +154,7 @@ def sensitivity_study(planner: ScenarioPlanner, base: Scenario) -> StudyAnswer:
         "move": MOVE,
         "probed": bool(probes),
     }
-    priced = f"the cheapest of {len(pool)} plans, made for different costs of a bus," if pool[1:] else "the same plan"
+    priced = f"the cheapest of {len(pool)} plans, made for different costs of a bus," if probes else "the same plan"
     said += [
         "One assumption moves at a time, for today and for the plan alike. Where today's vehicles are assumed from "
         "their loads, they move with the riders and the desired load.",

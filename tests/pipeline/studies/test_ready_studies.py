@@ -36,7 +36,7 @@ class Formula:
         if (plan := self.plan_of(settings)) is None:
             return PlanOutcome(why_not="No feasible plan: too few buses.")
         sides = {"before": figures(10_000, 10, (0, 6, 0)), "after": figures(*plan)}
-        owning = sum(count * price for count, price in zip(plan[2], A_DAY.values(), strict=True))
+        owning = sum(count * each.cost_per_day for count, each in zip(plan[2], settings.fleet, strict=True))
         year = YearlyCost(365 * (plan[0] - owning), plan[2], tuple(365 * price for price in A_DAY.values()))
         parts = {
             "todays_cost": CostParts(1800, 1000, 7200),
@@ -143,6 +143,7 @@ def test_the_tornado_has_the_widest_swing_first_and_marks_what_is_noise(tmp_path
         """Where buses are cheaper, the search misses the base plan by 50 and finds nothing better."""
         standard, more = settings.fleet[1], settings.counts.demand_factor - 1
         cost = 9000 + 50 * (standard.cost_per_day < 300) + 2000 * more + 4 * (settings.blocking.pull_minutes - 15)
+        cost += 6 * (standard.cost_per_day - 300)
         return cost, 10, (0, 6 + (standard.desired_load < 39), 0)
 
     planner = Formula(plan_of)
