@@ -1,12 +1,20 @@
 """Numba's compiler, with its cache where there is a folder for one."""
 
 import logging
+import time
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
+from filelock import FileLock
 from numba.extending import register_jitable
+
+from engines import effort
+
+LONGEST_COMPILING = 120  # seconds
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -14,12 +22,29 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def compile_when_called(loop: Callable[..., Any]) -> Any:
         try:
-            return numba.njit(cache=True, nogil=True, **options)(loop)
+            return _taking_turns(numba.njit(cache=True, nogil=True, **options)(loop))
         except RuntimeError:  # neither the install nor the home can be written to
             _say_so()
             return numba.njit(nogil=True, **options)(loop)
 
     return compile_when_called
+
+
+def _taking_turns(loop: Any) -> Any:
+    """A process that finds another compiling the loop waits for it. Neither counts that against a time limit."""
+    compile_or_load, lock = loop.compile, Path(loop.stats.cache_path, f"{loop.__name__}.lock")
+
+    def in_turn(signature: Any) -> Any:
+        began = time.monotonic()
+        with ExitStack() as held:
+            with suppress(OSError, NotImplementedError):  # which only costs compiling twice
+                held.enter_context(FileLock(lock, timeout=LONGEST_COMPILING))
+            ready = compile_or_load(signature)
+        effort.excuse(time.monotonic() - began)
+        return ready
+
+    loop.compile = in_turn
+    return loop
 
 
 def compiled_in_place(loop: Callable[..., Any]) -> Any:

@@ -5,14 +5,15 @@ The tree is kept strongly feasible (Cunningham 1976), so it cannot cycle. Only p
 all are priced whenever those run out.
 """
 
-import time
-
 import numpy as np
 
+from engines import effort
 from engines.jit import compiled
 
 UNITS = 1e5  # costs are whole numbers inside, so that no rounding builds up
 UNLIMITED = 2**30
+PIVOTING, SECONDS_A_STEP = 10_000_000, 3e-9  # steps between two looks at the clock
+LOOKED_AT = 16  # arcs, for each pivot: a good pivot soon is quicker than the best one later
 _ARTIFICIAL = 2**56
 
 
@@ -28,7 +29,7 @@ def min_cost_flow(
     """The flow on each arc, and potentials `p` for which `cost + p[tail] - p[head]` is the reduced cost.
 
     Node 0 takes up whatever `supply` leaves over. The search starts among the arcs listed in `likely`. Raises
-    `TimeoutError` once `deadline` (of `time.monotonic`) has passed.
+    `TimeoutError` once `deadline` (of `engines.effort`) has passed.
     """
     nodes, arcs = len(supply), len(tail)
     each, sends = np.arange(nodes, dtype=np.int32), supply >= 0
@@ -47,11 +48,12 @@ def min_cost_flow(
     searched = likely.astype(np.int32)
     while True:
         tree = parent, depth, arc_up, child, elder, younger
-        while not _pivot(searched, tail, head, whole, capacity, flow, state, potential, *tree):
-            if time.monotonic() > deadline:
+        work = PIVOTING
+        while work >= PIVOTING:
+            work = _pivot(searched, tail, head, whole, capacity, flow, state, potential, *tree)
+            effort.spend(SECONDS_A_STEP * (work + arcs))
+            if deadline < np.inf and effort.now() > deadline:
                 raise TimeoutError
-        if time.monotonic() > deadline:
-            raise TimeoutError
         best, gain = np.full(2 * nodes, -1, np.int32), np.zeros(2 * nodes, np.int64)
         _price(arcs, tail, head, whole, state, potential, best, gain)
         if best.max() < 0:
@@ -99,10 +101,10 @@ def _pivot(
     child: np.ndarray,
     elder: np.ndarray,
     younger: np.ndarray,
-) -> bool:
-    """Pivot for a while, and say whether no arc of `searched` gains. One function, since each adds compile time."""
+) -> int:
+    """Gives the work done: under `PIVOTING` if no arc of `searched` gains. One function, for the compile time."""
     at = work = 0
-    while work < 10_000_000:
+    while work < PIVOTING:
         entering, gain = -1, 0
         for seen in range(len(searched)):
             arc, work = searched[at], work + 1
@@ -110,10 +112,10 @@ def _pivot(
             reduced = state[arc] * (cost[arc] + potential[tail[arc]] - potential[head[arc]])
             if reduced < gain:
                 entering, gain = arc, reduced
-            if entering >= 0 and seen >= 200:
+            if entering >= 0 and seen >= LOOKED_AT:
                 break
         if entering < 0:
-            return True
+            return min(work, PIVOTING - 1)
 
         # Flow goes down the tree to `first`, over the entering arc, and up from `second`. Find what blocks it last.
         sign = state[entering]
@@ -179,4 +181,4 @@ def _pivot(
             if node == inside:
                 break
             node = younger[node]
-    return False
+    return work

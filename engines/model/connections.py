@@ -94,7 +94,7 @@ def link_between(
     penalty, via_depot = np.zeros(cost.shape), np.zeros(cost.shape, bool)
     if tasks.priced_links:
         standing = layover + deadhead.spare.clip(min=0)
-        penalty = rates.penalty(_direct_penalty(tasks, before, after, standing))
+        penalty = rates.penalty(_direct_penalty(tasks, before, after, np.where(direct, standing, np.inf)))
         cost = cost + rates.standing(standing) + penalty
     if tasks.may_visit_depot.any():
         visit = fleet.in_cost[layer, tasks.destination[before]] + fleet.out_cost[layer, tasks.origin[after]]
@@ -133,7 +133,11 @@ def penalties_as_driven(
 def _direct_penalty(tasks: Tasks, before: np.ndarray, after: np.ndarray, standing: np.ndarray) -> np.ndarray:
     """In paid seconds."""
     changes = ~tasks.stays_on_route[tasks.last_route[before], tasks.route[after]]
-    late = expected_lateness(tasks.overruns[before], standing)
+    before, standing = np.broadcast_arrays(before, standing)
+    late = np.zeros(standing.shape)
+    if tasks.overruns.size:  # most links leave time for the worst overrun
+        tight = standing < tasks.overruns[before, -1]
+        late[tight] = expected_lateness(tasks.overruns[before[tight]], standing[tight])
     return tasks.garage.route_change * changes + tasks.garage.lateness * late
 
 

@@ -125,6 +125,31 @@ class Tasks:
         columns: dict[str, Any] = {name: getattr(self, name)[tasks] for name in (*_OF_ITS_START, *_OF_ITS_END)}
         return replace(self, **columns, cost=self.cost[:, tasks], extra=self.extra[:, tasks])
 
+    def on_their_own(self) -> "Tasks":
+        """With nothing of other tasks: only their own places and routes, numbered anew, and no link of today's."""
+        places, ends = np.unique([self.origin, self.destination], return_inverse=True)
+        routes, runs = np.unique([self.route, self.last_route], return_inverse=True)
+        table, pairs = self.deadheads, (slice(None), places[:, None], places)
+        pulls = {
+            name: getattr(self.fleet, name)[:, places] for name in ("out_seconds", "out_cost", "in_seconds", "in_cost")
+        }
+        return replace(
+            self,
+            deadheads=DeadheadTable(
+                pd.RangeIndex(len(places)), table.band_starts, table.seconds[pairs], table.km[pairs]
+            ),
+            fleet=replace(self.fleet, **pulls),
+            stays_on_route=self.stays_on_route[routes[:, None], routes],
+            spaces=self.spaces[places],
+            row=np.arange(len(self)),
+            origin=ends[0],
+            destination=ends[1],
+            pool=np.unique(self.pool, return_inverse=True)[1],
+            route=runs[0],
+            last_route=runs[1],
+            todays_next=np.full(len(self), -1),
+        )
+
     def from_to(self, first: np.ndarray, last: np.ndarray) -> "Tasks":
         """Tasks that start as the `first` do and end as the `last` do. Shifts and costs are those of the `first`."""
         ends: dict[str, Any] = {name: getattr(self, name)[last] for name in _OF_ITS_END}

@@ -7,7 +7,7 @@ DAY_MINUTES = 48 * 60  # the length of an array that has a value for each minute
 
 def minute_of(seconds: np.ndarray) -> np.ndarray:
     """Each time's position in an array of `DAY_MINUTES`. NaN and infinite times get position 0."""
-    return (np.nan_to_num(seconds, posinf=0, neginf=0) // 60).clip(0, DAY_MINUTES - 1).astype(int)
+    return np.where((seconds > 0) & (seconds < np.inf), np.minimum(seconds, 60 * DAY_MINUTES - 1), 0).astype(int) // 60
 
 
 def clock(seconds: float) -> str:

@@ -40,7 +40,6 @@ class DayChoice:
     overfit: Overfit
     yardstick: Yardstick
     missed: str
-    blocking_seconds: float
 
 
 def gains_too_little(goal: Goal, today: Yardstick, measure: float, margin: float = 0) -> bool:

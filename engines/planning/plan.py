@@ -17,7 +17,7 @@ from engines.planning.timetables import Timetables, keeping_today, rebuild_timet
 from engines.planning.today import BaselineTrip, CountedLine
 from engines.timetable.replay import Figures, replay
 
-LEAST_FINAL_SHARE = 0.25  # of the time limit, for the final blocks, however long the rounds of choosing took
+AGAIN_SHARE = 0.25  # of the time limit, for blocks that have to be made again
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,25 +59,25 @@ def goal_missed(plan: Timetables, blocks: BlockedPlan) -> dict[str, str]:
 def _blocked_within_goal(plan: Timetables, progress: Progress) -> tuple[Timetables, BlockedPlan]:
     """If the final blocks miss the goal, they are made again without shifts, and then with today's timetable."""
     problem, limit = plan.problem, plan.problem.blocking.time_limit
-    blocks = _blocked(plan, max(limit - plan.blocking_seconds, limit * LEAST_FINAL_SHARE), progress)
+    blocks = _blocked(plan, limit, progress)
     if goal_missed(plan, blocks) and problem.network.calls is not None:
         note = Note("shifts_not_used", "Shifts would have lengthened waits beyond the goal, so none is made.")
         unshifted = replace(problem, network=replace(problem.network, calls=None))
         plan = replace(plan, problem=unshifted, notes=(*plan.notes, note))
-        blocks = _blocked(plan, limit * LEAST_FINAL_SHARE, progress)
+        blocks = _blocked(plan, limit * AGAIN_SHARE, progress)
     if missed := goal_missed(plan, blocks):
         notes = (
             Note("goal_not_met", f"On {day_type}, today's timetable stays: on the final blocks, {reason}.")
             for day_type, reason in missed.items()
         )
         plan = keeping_today(replace(plan, notes=(*plan.notes, *notes)), set(missed))
-        blocks = _blocked(plan, limit * LEAST_FINAL_SHARE, progress)
+        blocks = _blocked(plan, limit * AGAIN_SHARE, progress)
     return plan, blocks
 
 
 def _blocked(plan: Timetables, time_limit: float, progress: Progress) -> BlockedPlan:
     """The final blocks, with each trip's expected load."""
-    progress(f"blocking {len(plan.trips)} day types, for at most {time_limit:.0f} s")
+    progress(f"blocking {len(plan.trips)} day types")
     planned = pd.concat(plan.trips.values(), ignore_index=True).reindex(columns=["line", *PlannedTrip.__annotations__])
     blocks = block_trips(plan.problem, planned.astype({"line": "str"}), time_limit)
     load, rows_of = np.full(len(blocks.trips), np.nan), blocks.trips.groupby(["day_type", "line"]).indices

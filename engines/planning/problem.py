@@ -1,6 +1,6 @@
 """What the planning of a network is given."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, MutableMapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -50,6 +50,7 @@ class PlanningProblem:
     evidence: by a line's name, for the lines that have at least `min_counted_trips`. The others keep today's trips.
     todays_seats: by trip id, where the size of today's bus is known.
     limits: by route, direction and kind of day, what earlier plans promised.
+    drawn: route plans from earlier runs, which save time and change nothing. This run's are added.
     """
 
     network: Network
@@ -62,3 +63,4 @@ class PlanningProblem:
     todays_seats: pd.Series
     limits: Mapping[tuple[str, str, str], Limits] = field(default_factory=dict)
     blocking: BlockingOptions = field(default_factory=BlockingOptions)
+    drawn: MutableMapping[str, bytes] = field(default_factory=dict)

@@ -1,6 +1,5 @@
 """Chooses one day type's timetables line by line, with its blocks: draw, choose, block, and again while it pays."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
@@ -32,20 +31,18 @@ Step = Literal["redraw", "today", "recombine", "reblock", "refine"]
 def choose(day: DayProblem, goal: Goal, progress: Progress = lambda _: None, *, brief: bool = False) -> DayChoice:
     """`brief` takes fewer rounds, for a day type with few dates."""
     trials: list[Trial] = []
-    missed, seconds = "", 0.0
+    missed = ""
     with threads_for(day.lines) as threads:
         start = state = _warmed_up(SearchState.start(day, goal, threads))
         for number, (step, resumed) in enumerate(_steps(start, trials, brief), start=1):
             state = state.choosing(resumed.chosen) if resumed else _timetables_for(step, state, trials)
-            started, types = time.monotonic(), resumed.sizing.assigned if resumed else None
+            types = resumed.sizing.assigned if resumed else None
             state, sketch = dovetailed(state, shift=step in ("redraw", "refine"), types=types)
             try:
                 state, trial = blocked(state, sketch)
             except NoFeasiblePlan as error:
                 missed, state = str(error).rstrip("."), with_scarcer_buses(state)
                 continue
-            finally:
-                seconds += time.monotonic() - started
             trials.append(trial)
             missed = trial.missed
             progress(
@@ -62,7 +59,7 @@ def choose(day: DayProblem, goal: Goal, progress: Progress = lambda _: None, *, 
     new = NewTimetables(best.timetables, best.sizing.block) if best else None
     if new and not goal.protects_riders:  # the goal is the fit of the loads, which a larger bus would undo
         new = replace(new, largest=np.concatenate([each.vehicle for each in new.timetables]))
-    return DayChoice(new, state.lines, chosen, prices, state.overfit, state.yardstick, "" if best else missed, seconds)
+    return DayChoice(new, state.lines, chosen, prices, state.overfit, state.yardstick, "" if best else missed)
 
 
 def with_scarcer_buses(state: SearchState) -> SearchState:

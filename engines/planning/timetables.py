@@ -1,15 +1,18 @@
 """Rebuilds a network's timetables, one day type after another, starting with the busiest."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from engines.cores import processes
 from engines.model.blocks import BlockingProblem
 from engines.model.line import Timetable
 from engines.model.vehicles import type_names
 from engines.planning.candidates import Candidate, LineCandidates
+from engines.planning.cycles.drawer import RouteDrawer
 from engines.planning.cycles.rounds import choose_by_cycle
 from engines.planning.day_choice import DayChoice
 from engines.planning.forecast import Overfit
@@ -22,6 +25,7 @@ from engines.planning.today import Baseline, CountedLine
 from engines.timetable.prices import Prices
 from engines.timetable.replay import Figures, figures_of, replay
 
+MANY_TRIPS = 1500  # on counted lines; fewer are drawn before other processes could start
 MAIN_SHARE = 0.2  # of the dates; a day type with fewer gets fewer rounds
 
 
@@ -52,7 +56,6 @@ class Timetables:
     lines: Mapping[str, LinePlan] = field(default_factory=dict)
     rebuilt: Mapping[str, Yardstick] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
-    blocking_seconds: float = 0.0
 
     def figures(self, line: CountedLine, timetable: Timetable) -> Figures:
         """On the counts that were fitted."""
@@ -66,8 +69,10 @@ class Timetables:
 def rebuild_timetables(problem: PlanningProblem, progress: Progress) -> Timetables:
     baseline = Baseline.of(problem)
     plan = Timetables(problem, baseline, baseline.trips)
-    for day_type in problem.network.day_types.index if baseline.lines else ():
-        plan = _with_day(plan, day_type, progress)
+    with processes(sum(len(line.problem.line) for line in baseline.lines) > MANY_TRIPS) as workers:
+        by_cycle = partial(choose_by_cycle, drawer=RouteDrawer(workers, problem.drawn))
+        for day_type in problem.network.day_types.index if baseline.lines else ():
+            plan = _with_day(plan, day_type, by_cycle if problem.goal.plans_by_cycle else choose, progress)
     return plan
 
 
@@ -88,7 +93,7 @@ def keeping_today(plan: Timetables, day_types: set[str]) -> Timetables:
     return replace(plan, trips={**plan.trips, **{name: _day_trips(plan, name, []) for name in day_types}})
 
 
-def _with_day(plan: Timetables, day_type: str, progress: Progress) -> Timetables:
+def _with_day(plan: Timetables, day_type: str, method: Callable[..., DayChoice], progress: Progress) -> Timetables:
     """Plan the day type's lines, but for those that it shares with one already planned."""
     problem, network, today = plan.problem, plan.problem.network, plan.baseline.blocks.get(day_type)
     free = [line for line in plan.baseline.lines_on(day_type) if line.name not in plan.lines]
@@ -112,7 +117,6 @@ def _with_day(plan: Timetables, day_type: str, progress: Progress) -> Timetables
     )
     dates = network.day_types.dates
     brief = day_type != network.reference_day and dates[day_type] < MAIN_SHARE * dates.sum()
-    method = choose_by_cycle if problem.goal.plans_by_cycle else choose
     choice = method(day, problem.goal, lambda news: progress(f"{day_type}, {news}"), brief=brief)
     return _adopting(plan, day_type, free, choice)
 
@@ -139,7 +143,6 @@ def _adopting(plan: Timetables, day_type: str, lines: list[CountedLine], choice:
         lines={**plan.lines, **planned},
         rebuilt={**plan.rebuilt, day_type: choice.yardstick} if best else plan.rebuilt,
         notes=(*plan.notes, Note("goal_not_met", message)) if choice.missed else plan.notes,
-        blocking_seconds=plan.blocking_seconds + choice.blocking_seconds,
     )
 
 

@@ -25,9 +25,11 @@ def headway_deviation(departures: ArrayLike, period_minutes: int = 60) -> tuple[
     headways = np.diff(departures)
     real = headways * 60 <= LONG_BREAK
     headways, period = headways[real], np.unique(departures[1:][real] // period_minutes, return_inverse=True)[1]
-    each = [headways[period == n] for n in range(period.max(initial=-1) + 1)]
-    total = sum(len(own) * (expected_wait(own) / (own.mean() / 2) - 1) for own in each if own.any())
-    return total / max(len(headways), 1), len(headways)
+    count = np.bincount(period)
+    mean = np.bincount(period, headways) / count
+    # By `expected_wait`, the share by which a period's wait is longer is its variance over its squared mean.
+    total = (np.bincount(period, (headways - mean[period]) ** 2) / np.maximum(mean**2, 1e-12)).sum()
+    return float(total) / max(len(headways), 1), len(headways)
 
 
 def unbeaten(criteria: ArrayLike) -> np.ndarray:

@@ -1,10 +1,12 @@
 """The assets `timetables` and `blocks`. One step makes both, since they are chosen together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import pandas as pd
 
+from engines.blocking.time_limit import MAY_NOT_REPEAT
 from engines.demand.overruns import likely_overruns
 from engines.demand.sample import CountEvidence
 from engines.model.network import Network
@@ -25,6 +27,7 @@ from pipeline.settings import Settings
 from pipeline.settings.timetable import TimetableSettings
 from pipeline.tables.line_rules import check_rules, rule_book
 from pipeline.tables.observations import samples
+from pipeline.tables.route_plans import remembered_in
 
 VEHICLES_ASSUMED = Code(
     "vehicles_assumed", "info", "The input does not say which vehicles run today, so they are assumed.",
@@ -58,6 +61,10 @@ BLOCKING_NOTE = Code(
     "blocking_note", "info", "Something that the blocking method could not do, or did in a way worth knowing.",
     "See the message.",
 )  # fmt: skip
+TIME_LIMIT_HIT = Code(
+    "time_limit_hit", "warning", "The machine was too slow for the time limit, so the run may not repeat.",
+    "Raise blocking.time_limit_seconds, or give the run more of the machine.",
+)  # fmt: skip
 _CODES = {code.name: code for code in list(globals().values()) if isinstance(code, Code)}
 
 
@@ -69,6 +76,7 @@ class PlanSettings:
     blocking: BlockingOptions
     since: str
     limits: Mapping[tuple[str, str, str], Limits]
+    work: Path | None = field(default=None, repr=False)  # no part of the basis
 
     @classmethod
     def of(
@@ -109,16 +117,21 @@ def _overruns(schedule: Schedule, counted: pd.DataFrame) -> pd.DataFrame | None:
 def make_plan(
     own: PlanSettings, schedule: Schedule, network: Network, counts: Observed, demand: LineDemand
 ) -> tuple[PlanAccount, BlockedPlan]:
-    return plan_network(planning_problem(own, schedule, network, counts, demand), lambda news: log.info("%s", news))
+    problem = planning_problem(own, schedule, network, counts, demand)
+    with remembered_in(own.work) as drawn:
+        return plan_network(replace(problem, drawn=drawn), lambda news: log.info("%s", news))
 
 
 def plan_findings(timetables: PlanAccount, blocks: BlockedPlan) -> list[Finding]:
     notes = [_CODES[note.kind].found(note.message) for note in timetables.notes]
-    return notes + [BLOCKING_NOTE.found(note) for note in blocks.result.notes]
+    return notes + [
+        (TIME_LIMIT_HIT if note == MAY_NOT_REPEAT else BLOCKING_NOTE).found(note) for note in blocks.result.notes
+    ]
 
 
 def _settings(run: RunContext) -> PlanSettings:
-    return PlanSettings.of(run.settings, run.start.limits(run.settings.planning_goal), run.start.steady)
+    own = PlanSettings.of(run.settings, run.start.limits(run.settings.planning_goal), run.start.steady)
+    return replace(own, work=run.work)
 
 
 def _described(_: PlanSettings, timetables: PlanAccount, blocks: BlockedPlan) -> list[Metadata]:

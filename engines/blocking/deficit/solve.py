@@ -1,12 +1,12 @@
 """Blocks by the deficit-function method, for every day type of a problem."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from engines import effort
 from engines.blocking.check import faults
 from engines.blocking.deficit.blocks import FifoBlocks
 from engines.blocking.deficit.bounds import cost_bound, fleet_bounds
@@ -19,6 +19,7 @@ from engines.blocking.deficit.vtsp import ThreeStages
 from engines.blocking.exact.limits import within_block_limits
 from engines.blocking.exact.service_day import ServiceDay
 from engines.blocking.pricing import result_of
+from engines.blocking.time_limit import within
 from engines.model.blocks import BlockingProblem, BlockingResult, NoFeasiblePlan
 from engines.model.tasks import Tasks
 from engines.model.vehicles import any_electric, buses_available, type_names
@@ -36,6 +37,7 @@ KEPT_TODAYS = (
     "The deficit method's own blocks were no better than today's, or those made along with the timetable, "
     "so it only joined those where it could."
 )
+SECONDS_A_PAIR = 1.8e-7  # of trips, in one attempt
 LITTLE = 0.005  # of a day's cost: the most that is paid to keep trips in the blocks of an earlier day type
 
 
@@ -61,7 +63,10 @@ def solve(
     """
     if any_electric(problem.vehicles):
         raise NoFeasiblePlan(NO_BATTERIES)
-    deadline = time.monotonic() + time_limit
+    return within(time_limit, lambda: _solve(problem, rule, scheduler, time_limit))
+
+
+def _solve(problem: BlockingProblem, rule: Rule | None, scheduler: Scheduler | None, deadline: float) -> BlockingResult:
     rules = [rule] if rule else [Rule.SHORTEST] if scheduler else list(Rule)
     calendar, bounds, reference = EarlierDays(), {}, None
     notes: dict[str, list[str]] = {}
@@ -83,7 +88,7 @@ def solve(
         said.append("The deficit method builds its blocks without the depots, and then gives each block a depot.")
     if Tasks.of(problem).priced_links:
         said.append(MONEY_ALONE)
-    if time.monotonic() > deadline:
+    if effort.now() > deadline:
         said.append("The deficit method ran past the time limit, since it has no useful answer before it ends.")
     result = result_of(problem, pd.concat(calendar.days, ignore_index=True))
     bound = pd.Series(bounds).reindex(result.days.index, fill_value=0.0)
@@ -159,9 +164,10 @@ def _attempts(
     day: DeficitDay, rules: list[Rule], scheduler: Scheduler | None, floor: int, deadline: float
 ) -> Iterator[ThreeStages]:
     for rule in rules:
-        started = time.monotonic()
+        started = effort.now()
+        effort.spend(SECONDS_A_PAIR * len(day.trip_id) ** 2)
         yield ThreeStages(day, rule, scheduler).through(floor)
-        if 2 * time.monotonic() - started > deadline:  # another as long would end too late
+        if 2 * effort.now() - started > deadline:  # another as long would end too late
             return
 
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engines.blocking.electric.annealing import ElectricBlocks
-from engines.blocking.electric.columns import blocks_of, chains_of_blocks, generate
+from engines.blocking.electric.columns import COLUMNS_A_SECOND, blocks_of, chains_of_blocks, generate
 from engines.blocking.electric.day import NONE, electric_day
-from engines.blocking.electric.search import COLDEST, ElectricSearch
+from engines.blocking.electric.search import COLDEST, WORK_A_SECOND, ElectricSearch
 from engines.blocking.exact.calendar import LITTLE
 from engines.blocking.exact.schedule import VehicleSchedule
 from engines.blocking.exact.service_day import ServiceDay
@@ -19,12 +19,11 @@ from engines.model.blocks import BlockingProblem, NoFeasiblePlan
 from engines.model.connections import chains_of
 from engines.model.tasks import Tasks
 
-# Work is counted in steps of the compiled loops, so that the result does not depend on the machine.
-ANNEALING_A_SECOND, COLUMNS_A_SECOND = 4e7, 1e8  # of the time limit: about two thirds of what a slow core does
 WORK_A_PAIR, WORK_A_TRIP = 4000, 5e5  # of annealing, whichever comes to more; more than that gains little
 QUICK_WORK, MOST_QUICK_WORK = 1e5, 2e8  # for each trip, and for a day
 MOST_TRIPS_FOR_COLUMNS = 700
-ANNEALING_SHARE = 0.2  # of the time, where columns follow
+# Of the time: for annealing alone, for annealing where columns follow, and for those columns.
+ALONE_SHARE, ANNEALING_SHARE, COLUMNS_SHARE = 0.85, 0.15, 0.55
 COOL = 3 * COLDEST  # keeps most of the blocks that the search starts from
 MOSTLY = 0.8  # of a day's trips: with so many in the blocks of earlier days, the search goes on from those
 
@@ -88,7 +87,7 @@ def with_batteries(
     if seconds is not None:
         work = min(
             max(WORK_A_PAIR * trips**2, WORK_A_TRIP * trips),
-            seconds * ANNEALING_A_SECOND * (ANNEALING_SHARE if by_columns else 1),
+            seconds * WORK_A_SECOND * (ANNEALING_SHARE if by_columns else ALONE_SHARE),
         )
     kept = None
     if inherited is not None and np.mean(inherited.successor >= 0) >= MOSTLY * np.mean(free.successor >= 0):
@@ -97,7 +96,7 @@ def with_batteries(
             kept = replace(kept, blocks=kept.search.improved(kept.blocks, min(work, quick), deadline, COOL))
     best = replace(best, blocks=best.search.improved(best.blocks, work, deadline))
     if by_columns and seconds is not None and best.feasible:
-        best = _by_columns(best, service_day, work, (seconds - work / ANNEALING_A_SECOND) * COLUMNS_A_SECOND, deadline)
+        best = _by_columns(best, service_day, work, seconds * COLUMNS_SHARE * COLUMNS_A_SECOND, deadline)
     if kept and kept.feasible and (not best.feasible or kept.cost <= best.cost * (1 + LITTLE)):
         return replace(kept, lower_bound=best.lower_bound)
     return best

@@ -4,12 +4,12 @@ It works on the relaxation of `paths.py`. The trips' prices start from those of 
 in a box around the best so far (Marsten 1975), and smoothed toward them (Wentges 1997).
 """
 
-import time
 from dataclasses import dataclass
 
 import highspy
 import numpy as np
 
+from engines import effort
 from engines.blocking.electric.annealing import ElectricBlocks
 from engines.blocking.electric.day import NONE, ElectricDay
 from engines.blocking.electric.paths import Paths, price_blocks
@@ -24,6 +24,7 @@ CLOSED, NEARLY_CLOSED = 1e-7, 0.01  # gaps at which to stop: of the cost, and of
 DIVES, DIVING_ROUNDS = 12, 4  # the most; rounds follow each block that is fixed
 MOST_IN_BRANCHING, MOST_NODES = 2500, 100  # blocks and nodes of the last search, by branch and bound
 MOST_TRIPS_IN_BRANCHING = 200  # with more, its first node alone takes minutes
+COLUMNS_A_SECOND = 1.3e8  # work, in steps of `price_blocks`
 PIVOT_WORK = 0.3  # for each entry of the matrix, against a step of `price_blocks`
 
 Block = tuple[int, tuple[int, ...]]  # a layer, and trips in order
@@ -45,8 +46,14 @@ def generate(day: ElectricDay, fleet: Fleet, schedule: dict[Block, float], work:
     for dive in range(DIVES):
         if master.has_time and master.most - bound > master.close_enough:
             best = master.dive(prices, random, noise=0.5 * (dive > 0)) or best
-    if master.trips <= MOST_TRIPS_IN_BRANCHING and master.work > -work and master.most - bound > master.close_enough:
+    if (
+        master.trips <= MOST_TRIPS_IN_BRANCHING
+        and master.work > -work
+        and effort.now() < deadline
+        and master.most - bound > master.close_enough
+    ):
         best = master.branch(prices, bound, best)
+    effort.spend((work - master.work) / COLUMNS_A_SECOND)
     return Generated(bound, [] if set(best) == set(schedule) else best)
 
 
@@ -95,7 +102,7 @@ class _Master:
 
     @property
     def has_time(self) -> bool:
-        return self.work > 0 and time.monotonic() < self.deadline
+        return self.work > 0 and effort.now() < self.deadline
 
     def relax(self, fixed: list[Block], best: np.ndarray, rounds: float) -> tuple[float, np.ndarray]:
         """Adds blocks until none gains. Gives a bound on schedules with the `fixed` ones, and its prices."""
@@ -151,7 +158,7 @@ class _Master:
         searched = list(dict.fromkeys([*start, *(blocks[n] for n in near)]))
         self.highs, self.costs = self._model(), {}
         self._add({block: known[block] for block in searched})
-        each, limit = np.arange(len(searched), dtype=np.int32), max(self.deadline - time.monotonic(), 0.01)
+        each, limit = np.arange(len(searched), dtype=np.int32), effort.real_seconds_left()
         self.highs.changeColsIntegrality(len(each), each, np.ones(len(each), np.uint8))
         self.highs.setSolution(len(each), each, (each < len(start)).astype(float))
         options: dict[str, float | str] = {

@@ -1,12 +1,11 @@
 """The search for one day's cheapest blocks that no battery runs out on, from blocks that ignore energy."""
 
-import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
+from engines import effort
 from engines.blocking.electric.annealing import (
     ALONE,
     EXCHANGING,
@@ -24,6 +23,7 @@ from engines.blocking.electric.ways import WAY
 from engines.model.connections import chains_of
 from engines.model.fleet import Fleet
 
+WORK_A_SECOND = 5e7
 EPOCHS = 300  # between two of them, the heat and the price of faults are set again
 HOTTEST, COLDEST = 0.6, 0.03  # of what a link costs on average
 PRICE_STEP = 1.15
@@ -59,9 +59,8 @@ class ElectricSearch:
 
     def improved(self, start: ElectricBlocks, work: float, deadline: float, hottest: float = HOTTEST) -> ElectricBlocks:
         """The best blocks found with so much work. The cooler the search starts, the nearer they stay to `start`."""
-        with ThreadPoolExecutor(SEARCHES) as threads:
-            search = partial(self._annealed, start, EXCHANGING, work, deadline, hottest)
-            return min(threads.map(search, range(SEARCHES)), key=self.rank)
+        search = partial(self._annealed, start, EXCHANGING, work, deadline, hottest)
+        return min(effort.side_by_side(search, range(SEARCHES)), key=self.rank)
 
     def recharged(self, start: ElectricBlocks, work: float) -> ElectricBlocks:
         """The same blocks, with their plugs shared out better."""
@@ -90,7 +89,7 @@ class ElectricSearch:
     def _annealed(
         self, start: ElectricBlocks, mode: int, work: float, deadline: float, hottest: float, seed: int
     ) -> ElectricBlocks:
-        blocks, best, workspace, began = start.copy(), start, self._workspace(), time.monotonic()
+        blocks, best, workspace, began = start.copy(), start, self._workspace(), effort.now()
         link = self._usual_link(start)
         price, epoch = 10 * link / self._battery, 0
         while epoch < EPOCHS or (epoch < EPOCHS + MENDING_EPOCHS and not self.feasible(best)):
@@ -99,13 +98,14 @@ class ElectricSearch:
             price = min(price, ceiling) if epoch < EPOCHS else min(ceiling * 2 ** (epoch - EPOCHS), self._dearest)
             heat = link * hottest * (COLDEST / hottest) ** done
             anneal(self.day, blocks, *workspace, mode, int(work / EPOCHS), heat, price, 1000 * seed + epoch)
+            effort.spend(work / EPOCHS / WORK_A_SECOND)
             if self.rank(blocks) < self.rank(best):
                 best = blocks.copy()
             if mode == KEEPING and self.feasible(best) and self.cost(best) <= best.state["plain"].sum() + 1e-6:
                 break
             price *= PRICE_STEP if self.fault(blocks) else 1 / PRICE_STEP
             # In whole epochs, so that the clock changes nothing while the search is on time.
-            due = int(EPOCHS * min((time.monotonic() - began) / max(deadline - began, 1e-9), 1))
+            due = int(EPOCHS * min((effort.now() - began) / max(deadline - began, 1e-9), 1))
             epoch = max(epoch + 1, min(due, EPOCHS - 1))
         return best
 

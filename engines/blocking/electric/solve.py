@@ -1,11 +1,11 @@
 """The exact engine for a fleet with batteries: blocks and their charging for every day type, with a lower bound."""
 
-import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from engines import effort
 from engines.blocking.electric.charged_day import ChargedDay, out_of_energy, quick_work, with_batteries
 from engines.blocking.electric.relaxed import within_range, without_energy
 from engines.blocking.electric.stops import Charging
@@ -14,6 +14,7 @@ from engines.blocking.exact.service_day import ServiceDay
 from engines.blocking.exact.shortage import shortage
 from engines.blocking.exact.solve import plan_day, starting_plans, turns, with_bounds
 from engines.blocking.pricing import result_of
+from engines.blocking.time_limit import within
 from engines.model.blocks import BlockingProblem, BlockingResult
 from engines.model.energy import charges_by_night
 from engines.model.tasks import Tasks
@@ -27,16 +28,22 @@ NIGHTS_ASSUMED = (
 
 def solve(problem: BlockingProblem, time_limit: float | None) -> BlockingResult:
     """With no `time_limit`, for a small amount of work. Raises `NoFeasiblePlan`."""
+    if time_limit is None:
+        return _solve(problem, np.inf, thorough=False)
+    return within(time_limit, lambda: _solve(problem, time_limit, thorough=True))
+
+
+def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> BlockingResult:
     if problem.trips.empty:
         return result_of(problem, pd.DataFrame(columns=["day_type", "block", "vehicle", "trip_id"]))
-    problem, thorough = within_range(problem), time_limit is not None
+    problem = within_range(problem)
     free, tables, bounds = without_energy(problem), _ChargedDays(problem), dict[str, float]()
     everything, calendar = Tasks.of(free), BlockCalendar(len(problem.trips))
-    for turn in turns(problem, time.monotonic() + (np.inf if time_limit is None else time_limit)):
-        service_day, now = ServiceDay.of(free, everything, turn.names[0], turn.rows), time.monotonic()
+    for turn in turns(problem, deadline):
+        service_day, now = ServiceDay.of(free, everything, turn.names[0], turn.rows), effort.now()
         sooner = turn._replace(until=now + WITHOUT_ENERGY * (turn.until - now))
         outcome, inherited = plan_day(free, service_day, calendar, sooner, thorough), calendar.inherited(service_day)
-        seconds = None if time_limit is None else time_limit * turn.share * (1 - WITHOUT_ENERGY)
+        seconds = float(np.clip(turn.until - effort.now(), 0.1, 1e5)) if thorough else None
         best = with_batteries(
             problem, service_day, outcome.plan, inherited and unbroken(inherited), seconds, turn.until
         )

@@ -1,12 +1,12 @@
 """Keep a trip in the same block from one day type to the next, wherever that costs little."""
 
-import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from engines import effort
 from engines.blocking.exact.flow import PreferredLinks, linked
 from engines.blocking.exact.mending import allowance, chained, drivable, relinked_as_preferred, with_least_shifts
 from engines.blocking.exact.schedule import VehicleSchedule
@@ -100,7 +100,7 @@ def most_like_inherited(
         preferred = PreferredLinks(inherited.successor, bonus * best.cost / best.buses.sum())
         if affordable(plan := with_least_shifts(linked(day, layer, shift, preferred, allowance(best)))):
             return plan
-        if time.monotonic() > deadline:
+        if effort.now() > deadline:
             break
     plan = with_least_shifts(relinked_as_preferred(best, PreferredLinks(inherited.successor)))
     return plan if affordable(plan) else best

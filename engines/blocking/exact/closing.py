@@ -1,17 +1,17 @@
 """Close the last of the gap by branch and bound, where few enough columns can still be in a cheaper schedule."""
 
-import time
-
 import highspy
 import numpy as np
 from scipy import sparse
 
+from engines import effort
 from engines.blocking.exact.bound import Bound
 from engines.blocking.exact.dive import favourites, plan_of
 from engines.blocking.exact.network import DEPOT
 from engines.blocking.exact.program import FlowProgram
 from engines.blocking.exact.schedule import VehicleSchedule, cheapest
 
+SECONDS_A_PIVOT = 5e-8  # for each column
 MOST_COLUMNS = 8000  # HiGHS can overrun its time limit, but not by much on a program this small
 
 
@@ -20,17 +20,18 @@ def close(
 ) -> tuple[VehicleSchedule, float]:
     """A plan at least as cheap, and a lower bound. At most `nodes` nodes are searched."""
     columns = np.flatnonzero(bound.surcharge <= (plan.cost - bound.value) * (1 + 1e-6) + 1e-6)
-    if not 0 < len(columns) <= MOST_COLUMNS or time.monotonic() > deadline:
+    if not 0 < len(columns) <= MOST_COLUMNS or effort.now() > deadline:
         return plan, bound.value
     highs = _highs_model(program, columns)
     options = {
         "mip_rel_gap": tolerance / 2,
         "mip_max_nodes": nodes,
-        "time_limit": max(deadline - time.monotonic(), 0.01),
+        "time_limit": effort.real_seconds_left(),
     }
     for name, value in options.items():
         highs.setOptionValue(name, value)
     highs.run()
+    effort.spend(SECONDS_A_PIVOT * highs.getInfo().simplex_iteration_count * len(columns))
     if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
         return plan, plan.cost
     info = highs.getInfo()

@@ -1,5 +1,6 @@
 """The cheapest blocks once each task's layer and time are chosen: one min-cost flow for each layer."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,16 +74,16 @@ def _flow(
 def _follow(network: TimeSpaceNetwork, flow: np.ndarray, successor: np.ndarray, order: np.ndarray) -> None:
     """Fill in `successor` by following each bus along the flow. The bus that is ready first leaves first."""
     used = np.flatnonzero(flow)
-    exits: list[list[int]] = [[] for _ in range(network.nodes)]
+    exits, waiting = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
     # Waits are listed first, so they are popped last.
     for tail, head, buses in np.c_[network.tail[used], network.head[used], flow[used]].tolist():
         exits[tail] += [head] * buses
-    waiting: list[list[int]] = [[] for _ in range(network.nodes)]
+    start, end = network.start.tolist(), network.end.tolist()
     for task in np.setdiff1d(order, successor).tolist():
-        waiting[network.start[task]].append(task)
+        waiting[start[task]].append(task)
     for task in order[successor[order] < 0].tolist():
-        node = network.end[task]
-        while node != DEPOT and not waiting[node]:
+        node = end[task]
+        while node != DEPOT and not waiting.get(node):
             node = exits[node].pop()
         if node != DEPOT:
             successor[task] = waiting[node].pop()

@@ -1,11 +1,11 @@
 """Brings a schedule within the limits that a flow of buses cannot hold: a block's length, and standing spaces."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from engines import effort
 from engines.blocking.exact.late_buses import bound_with_late_buses
 from engines.blocking.exact.link_program import best_links
 from engines.blocking.exact.mending import allowance, retyped
@@ -21,6 +21,7 @@ CUT_EVERY = 3600  # seconds between the times at which blocks swap their ends
 OVERTIME_PRICES = (0.01, 0.03, 0.1, 0.4)
 SWEEPS = 12  # at full price; one cuts each block at least once, so this is ample
 POLISHING_SWEEPS = 3
+SECONDS_A_PAIR = 3e-7  # of a morning and an afternoon
 CLEARED_AT_ONCE = 1800  # seconds of a terminal's day
 PARTNERS = 4  # other blocks that each bus without a space may swap with
 
@@ -33,7 +34,7 @@ def within_block_limits(plan: VehicleSchedule, thorough: bool, deadline: float) 
     mended = _with_spaces_cleared(_shortened(plan, thorough, deadline))
     small = ((day.late - day.early) // 60 + 1).sum() <= (SMALL_DAY if thorough else min(TINY_DAY, SMALL_DAY))
     if small and (mended is not plan or np.isfinite(day.spaces).any()):
-        best, bound = best_links(day, deadline)
+        best, bound = best_links(day)
         return cheapest(mended, best or mended), bound
     return mended, bound_with_late_buses(day) if thorough and mended is not plan else -np.inf
 
@@ -55,7 +56,7 @@ def _shortened(plan: VehicleSchedule, thorough: bool, deadline: float) -> Vehicl
     for sweep in range(POLISHING_SWEEPS if thorough else 0):
         was = plan
         for cut in cuts + CUT_EVERY * (sweep + 1) / (POLISHING_SWEEPS + 1):
-            if time.monotonic() < deadline:
+            if effort.now() < deadline:
                 plan = _swapped_at(plan, cut, day.penalty)
         if plan is was:
             break
@@ -75,8 +76,7 @@ def _swapped_at(plan: VehicleSchedule, cut: float, overtime_price: float) -> Veh
         opens, closes = first[block[before]], last[block[after]]
         ending = day.end_cost(layer, day.destination[before]) + overtime_price * overtime(day, opens, before, shift)
         starting = day.start_cost(layer, day.origin[after]) + overtime_price * overtime(day, after, closes, shift)
-        rows, columns = np.indices((len(before), len(after)))
-        added = link_cost(day, layer, before[rows], after[columns], shift) - ending[:, None] - starting
+        added = link_cost(day, layer, before[:, None], after, shift) - ending[:, None] - starting
         added += overtime_price * overtime(day, opens[:, None], closes, shift)
         # A morning may also stay alone, but only as many as leave the layer within its buses.
         alone = np.zeros(len(before))
@@ -84,6 +84,7 @@ def _swapped_at(plan: VehicleSchedule, cut: float, overtime_price: float) -> Veh
             alone[max(most[layer] - len(after), 0) :] = day.penalty
         rows, columns = linear_sum_assignment(np.c_[added, np.tile(alone, (len(before), 1))])
         successor[before[rows[columns < len(after)]]] = after[columns[columns < len(after)]]
+        effort.spend(SECONDS_A_PAIR * added.size)
     swapped = VehicleSchedule(day, successor, plan.layer, shift)
 
     def price(each: VehicleSchedule) -> float:
@@ -138,7 +139,7 @@ def _cleared(plan: VehicleSchedule, place: int, since: int, until: int) -> Vehic
     buses_elsewhere = np.bincount(plan.layer[~involved & (plan.successor < 0)], minlength=len(day.fleet))
     fleet = replace(day.fleet, limits=day.fleet.limits - day.fleet.limited @ buses_elsewhere)
     # Spaces need to hold only until then; no later time may get fuller than it is.
-    best, _ = best_links(replace(pieces.take(chosen), fleet=fleet), np.inf, excused=plan.stands, at=(place, until))
+    best, _ = best_links(replace(pieces.take(chosen), fleet=fleet), excused=plan.stands, at=(place, until))
     if best is None:
         return plan
     successor = np.full(len(pieces), -1)

@@ -1,11 +1,10 @@
 """A few tasks as an integer program with a column for each link, which can hold every limit."""
 
-import time
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from engines import effort
 from engines.blocking.exact.schedule import SHIFT_PRICE, VehicleSchedule
 from engines.model.block_limits import overtime, standing_at
 from engines.model.connections import link_cost, link_stands
@@ -17,7 +16,7 @@ HOUR = 3600  # times are in hours inside, which keeps the rows well scaled
 
 
 def best_links(
-    day: Tasks, deadline: float, excused: Stands | None = None, at: tuple[int, int] = (-1, 0)
+    day: Tasks, excused: Stands | None = None, at: tuple[int, int] = (-1, 0)
 ) -> tuple[VehicleSchedule | None, float]:
     """The cheapest schedule found, and a lower bound on any. Only the fleet's limits may be passed, at a price.
 
@@ -28,7 +27,7 @@ def best_links(
     options = {
         "mip_rel_gap": 1e-9 if excused is None else MENDING_GAP,
         "node_limit": MOST_NODES if excused is None else 1,
-        "time_limit": min(max(deadline - time.monotonic(), 1), 1e6),
+        "time_limit": max(effort.real_seconds_left(), 1) if excused is None else 1e6,
     }
     solved = milp(program.cost, constraints=rows, integrality=program.whole, bounds=program.bounds, options=options)
     return (None, -np.inf) if solved.x is None else (program.schedule(solved.x > 0.5), solved.mip_dual_bound)

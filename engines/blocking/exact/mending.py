@@ -1,12 +1,11 @@
 """Cheap ways to make a plan out of given chains, and to tidy one."""
 
-import time
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
+from engines import effort
 from engines.blocking.exact.flow import PreferredLinks, linked
 from engines.blocking.exact.schedule import VehicleSchedule, cheapest
 from engines.model.connections import (
@@ -40,7 +39,7 @@ def retyped(plan: VehicleSchedule) -> VehicleSchedule:
 def settled(plan: VehicleSchedule, deadline: float = np.inf) -> VehicleSchedule:
     """Relink and retype in turn while that saves money."""
     while True:
-        if not plan.best_links and time.monotonic() < deadline:
+        if not plan.best_links and effort.now() < deadline:
             plan = cheapest(linked(plan.day, plan.layer, plan.shift, buses=allowance(plan)), plan)
         if (better := cheapest(plan, retyped(plan))) is plan:
             return plan

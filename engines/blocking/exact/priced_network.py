@@ -9,11 +9,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from engines import effort
 from engines.blocking.exact.network import DEPOT, MOST_ARCS, Arcs, Events, NetworkBuilder, TimeSpaceNetwork, changes
 from engines.model.connections import depot_detour, depot_stay, link_between
 from engines.model.garage import DAY
 from engines.model.tasks import Tasks
 
+SECONDS_A_NODE, SECONDS_AN_ARC = 5e-6, 2e-7
 FIRST_CHOICES = 3  # of each task's own arcs, the cheapest that a search starts among
 
 
@@ -22,7 +24,9 @@ def network_of(
 ) -> TimeSpaceNetwork:
     """The simplest network that holds the day's costs."""
     builder = _PricedNetworkBuilder if day.priced_links and len(task) else NetworkBuilder
-    return builder(day, layer, task, shift).network(most_arcs)
+    network = builder(day, layer, task, shift).network(most_arcs)
+    effort.spend(SECONDS_A_NODE * network.nodes + SECONDS_AN_ARC * len(network.cost))
+    return network
 
 
 class _PricedNetworkBuilder(NetworkBuilder):

@@ -4,16 +4,17 @@ The method is primal-dual hybrid gradient with reflection, Halpern's averaging a
 arcs, and prices the others in at each restart. Nothing rests on its accuracy: bounds are proved in `bound.py`.
 """
 
-import time
 from copy import copy
 
 import numpy as np
 
+from engines import effort
 from engines.blocking.exact.network import DEPOT
 from engines.blocking.exact.program import FlowProgram
 from engines.jit import compiled
 
 WAIT_STEP = 3.0  # free arcs carry several buses, so they take longer steps
+SECONDS_AN_ENTRY, SETTING_UP = 1.4e-9, 30  # of a step, for each column and row; and the steps that a run is worth
 KEEP = 0.02  # an idle arc stays while its reduced cost is under this share of a bus
 
 
@@ -32,8 +33,10 @@ class Relaxation:
             np.median(program.cost[: program.service_arcs]),
         )
         self.bus_cost = float(max(pull_out, task)) or 1.0
-        self.run(1, 1.0)  # compiles the loop, which must not count as the time of a step
-        self.step_seconds = 1e-9
+
+    @property
+    def step_seconds(self) -> float:
+        return SECONDS_AN_ENTRY * (len(self.columns) + len(self.dual))
 
     def branch(self) -> "Relaxation":
         """A copy that can go its own way."""
@@ -46,12 +49,12 @@ class Relaxation:
 
         A high weight finds the fleet's size, which a low one needs very many steps for; a low one refines the prices.
         """
-        start = time.monotonic()
+        start = effort.now()
         allowed = max(deadline - start, 1e-9)
         for epoch in range(epochs):
             steps = int(min(steps, max(allowed / 8 / self.step_seconds, 25)))
             # In whole epochs, so that the clock changes nothing while the run is on time.
-            due = int(epochs * (time.monotonic() - start + steps * self.step_seconds) / allowed)
+            due = int(epochs * (effort.now() - start + steps * self.step_seconds) / allowed)
             done = min(max(epoch, due) / (epochs - 1), 1)
             self.run(steps, hottest * (coldest / hottest) ** done)
             self.price()
@@ -80,9 +83,9 @@ class Relaxation:
             high,
         )
         primal, dual = np.tile(self.flow, (4, 1)), np.tile(self.dual, (4, 1))
-        start = time.monotonic()
         iterate(steps, *indices, *(each.astype(np.float32) for each in numbers), *primal, *dual)
-        self.flow, self.dual, self.step_seconds = primal[0], dual[0], (time.monotonic() - start) / steps + 1e-9
+        self.flow, self.dual = primal[0], dual[0]
+        effort.spend((steps + SETTING_UP) * self.step_seconds)
 
     def price(self) -> None:
         """Drop closed service arcs and dear idle arcs, and take in the most gainful arc into and out of each node."""
@@ -101,6 +104,7 @@ class Relaxation:
         flow = np.zeros(len(columns), np.float32)
         flow[np.searchsorted(columns, self.columns[wanted[self.columns]])] = self.flow[wanted[self.columns]]
         self.columns, self.flow = columns, flow
+        effort.spend(9 * SECONDS_AN_ENTRY * len(reduced))
 
     def _reduced_costs(self) -> np.ndarray:
         """Of the empty arcs between timelines."""

@@ -1,15 +1,16 @@
 """The search for one day's cheapest blocks."""
 
-import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from engines import effort
 from engines.blocking.exact.bound import UNPROVED, Bound, prove
 from engines.blocking.exact.closing import close
-from engines.blocking.exact.dive import Pace, dive
+from engines.blocking.exact.dive import Pace, dive, dive_around
 from engines.blocking.exact.flow import linked
 from engines.blocking.exact.mending import on_widest_layers, settled, with_least_shifts
 from engines.blocking.exact.program import FlowProgram
@@ -17,8 +18,9 @@ from engines.blocking.exact.relaxation import Relaxation
 from engines.blocking.exact.schedule import SHIFT_PRICE, VehicleSchedule, cheapest
 from engines.model.tasks import Tasks
 
-CLOSED = 1e-4  # the gap at which the search stops
-NEARLY_CLOSED = 2e-3  # the same where links have penalties, which are themselves known to no better than that
+CLOSED = 4e-5  # the gap at which the search stops
+CLOSE, SLOW = 1.5e-4, 0.75  # it also stops at this gap, once a round leaves more than this share of it
+NEARLY_CLOSED = 3e-3  # the same where links have penalties, which are themselves known to no better than that
 SMALL = 200  # tasks; a day this small is solved to the last cent
 EXACT = 1e-8
 TINY = 600  # columns; branch and bound alone is quickest
@@ -26,7 +28,8 @@ ROUNDS = 8
 PATIENCE = 2  # rounds in a row that may gain nothing
 PROGRESS = 0.9  # a round gains nothing unless it leaves less than this share of the gap
 TINY_NODES, FIRST_NODES = 500, 20  # of branch and bound; each round has four times those of the one before
-RELAXING_SHARE, PROVING_SHARE = 0.55, 0.8  # of the time left: by when each is done, so that the dive has some
+RELAXING_SHARE, PROVING_SHARE = 0.55, 0.8  # of the time left, for the relaxation: before a dive, and for a bound alone
+REDIVING_GROWTH = 1.3  # times the length of the round before
 UNMOVED_SHARE = 1 / 3  # of the time, for the plan without shifts
 
 
@@ -42,9 +45,10 @@ class Annealing(NamedTuple):
 
 
 PLAIN = Annealing((10, 3), (3, 0.3), 0.02, 300)
-PRICED = Annealing((1, 0.3), (0.1, 0.03), 0.01, 700)  # priced links leave few ties, and longer paths to settle
+PRICED = Annealing((1, 0.3), (0.1, 0.03), 0.01, 450)  # priced links leave few ties, and longer paths to settle
 WARM_UP: dict[str, Any] = {"hottest": 0.3, "coldest": 0.3, "epochs": 4, "steps": 50}  # finds the arcs to work on
-QUICK_PACE = Pace(0.2, 200)
+BEFORE_A_PRICED_DIVE: dict[str, Any] = {"hottest": 0.1, "coldest": 0.01, "epochs": 12, "steps": 150}
+QUICK_PACE, PRICED_PACE = Pace(0.2, 200), Pace(0.4, 100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +65,10 @@ class _Attempt:
 
 
 def search(day: Tasks, starts: list[VehicleSchedule], deadline: float, thorough: bool) -> SearchResult:
-    """The best plan found by `deadline` (of `time.monotonic`), and never a dearer one than any of `starts`."""
-    began = time.monotonic()
+    """The best plan found by `deadline` (of `engines.effort`), and never a dearer one than any of `starts`."""
+    began = effort.now()
     flow = linked(day, day.cost.argmin(axis=0), np.zeros(len(day), np.int64))
-    flow_seconds, plan = time.monotonic() - began, cheapest(flow, *starts)
+    flow_seconds, plan = effort.now() - began, cheapest(flow, *starts)
     if np.isfinite(day.cost).any(axis=1).sum() == 1 and not (day.late - day.early).any() and flow.feasible:
         money = flow.cost - day.extra[flow.layer, np.arange(len(day))].sum()
         return SearchResult(plan, money if flow.best_links else np.nan)
@@ -76,10 +80,10 @@ def search(day: Tasks, starts: list[VehicleSchedule], deadline: float, thorough:
     deadline -= min(3 * flow_seconds, (deadline - began) / 5)
     if not plan.feasible:
         plan = cheapest(plan, on_widest_layers(day))
-    if time.monotonic() + flow_seconds > deadline:
+    if effort.now() + flow_seconds > deadline:
         return SearchResult(plan)
     root = Relaxation(program := FlowProgram.of(day))
-    root.anneal(**WARM_UP, deadline=time.monotonic() + (deadline - time.monotonic()) / 10)
+    root.anneal(**WARM_UP, deadline=effort.now() + (deadline - effort.now()) / 10)
     if len(program.cost) <= TINY and program.complete:
         plan, proved = close(
             program, settled(plan), prove(program, root.dual, root.columns, deadline), EXACT, TINY_NODES, deadline
@@ -87,6 +91,8 @@ def search(day: Tasks, starts: list[VehicleSchedule], deadline: float, thorough:
         return SearchResult(with_least_shifts(plan), _money_bound(root, proved, deadline))
     if thorough:
         return _improve(root, plan, ROUNDS, deadline, flow_seconds)
+    if day.priced_links and len(day) > SMALL and plan.feasible:
+        return SearchResult(settled(cheapest(_first_dive(root, deadline).plan, plan), deadline))
     root.anneal(10, 0.03, epochs=18, steps=300, deadline=deadline)
     plan = settled(cheapest(dive(root, QUICK_PACE, deadline), plan), deadline)
     return SearchResult(plan) if plan.feasible else _improve(root, plan, 2, deadline, flow_seconds)
@@ -99,39 +105,69 @@ def _improve(
 
     Results are merged in a fixed order, so the threads' timing never changes the answer.
     """
-    program = root.program
-    tolerance = EXACT if len(program.day) <= SMALL else NEARLY_CLOSED if program.day.priced_links else CLOSED
-    bound, proved, idle, seconds = UNPROVED, -np.inf, 0, 0.0
-    with ThreadPoolExecutor(2) as threads:
-        for effort in range(rounds):
-            began, gap = time.monotonic(), plan.cost - proved
-            if effort and (idle >= PATIENCE * (2 - plan.feasible) or deadline - began < seconds / 3):
-                break
-            margin = 0.5 * (effort > 0 and not plan.feasible)
-            attempts = [threads.submit(_attempt, root, effort, side, margin * side, deadline) for side in (0, 1)]
-            for found in (attempt.result() for attempt in attempts):
-                plan = cheapest(plan, found.plan)
-                if found.bound.value >= bound.value:
-                    bound, root = found.bound, found.relaxation
-            plan, proved, seconds = settled(plan, deadline), max(proved, bound.value), time.monotonic() - began
-            if plan.cost - proved > tolerance * abs(plan.cost):
-                plan, floor = close(program, plan, bound, tolerance, FIRST_NODES * 4**effort, deadline)
-                proved = max(proved, floor)
-            if plan.cost - proved <= tolerance * abs(plan.cost) + 1e-6:
-                break
-            idle = idle + 1 if plan.cost - proved > PROGRESS * gap else 0
+    program, small = root.program, len(root.program.day) <= SMALL
+    tolerance = EXACT if small else NEARLY_CLOSED if program.day.priced_links else CLOSED
+    bound, proved, idle, seconds, rising = UNPROVED, -np.inf, 0, 0.0, True
+    for number in range(rounds):
+        began, gap, was = effort.now(), plan.cost - proved, proved
+        if number and (idle >= PATIENCE * (2 - plan.feasible) or deadline - began < seconds / 10):
+            break
+        attempt = partial(_attempt, root, number, 0.5 * (number > 0 and not plan.feasible), deadline)
+        sides = [partial(attempt, side) for side in (0, 1)]
+        if not small and (number or program.day.priced_links) and plan.feasible:
+            # One side works on the bound while that still rises, and the other on the plan.
+            until = min(began + REDIVING_GROWTH * seconds, deadline)
+            sides = [partial(_redived, root, plan, until, 2 * number + side) for side in (0, 1)]
+            sides[0] = partial(_bounded, root, number, deadline, plan) if rising else sides[0]
+            sides[1] = sides[1] if number else partial(_first_dive, root, deadline)
+        for found in effort.side_by_side(call, sides):
+            plan = cheapest(plan, found.plan)
+            if found.bound is not UNPROVED and found.bound.value >= bound.value:
+                bound, root = found.bound, found.relaxation
+        plan, proved, seconds = settled(plan, deadline), max(proved, bound.value), effort.now() - began
+        rising = not proved - was <= (1 - PROGRESS) * (plan.cost - proved)
+        if plan.cost - proved > tolerance * abs(plan.cost):
+            plan, floor = close(program, plan, bound, tolerance, FIRST_NODES * 4**number, deadline)
+            proved = max(proved, floor)
+        if plan.cost - proved <= tolerance * abs(plan.cost) + 1e-6:
+            break
+        if not small and SLOW * gap < plan.cost - proved <= CLOSE * abs(plan.cost):
+            break
+        idle = idle + 1 if plan.cost - proved > PROGRESS * gap else 0
     return SearchResult(plan, _money_bound(root, proved, deadline + 2 * flow_seconds) if program.complete else np.nan)
 
 
-def _attempt(root: Relaxation, effort: int, side: int, margin: float, deadline: float) -> _Attempt:
-    relaxation, now, longer = root.branch(), time.monotonic(), 2 ** min(effort, 4)
-    how = PRICED if root.program.day.priced_links else PLAIN
-    hottest = (how.later if effort else how.first)[side]
-    relaxation.anneal(hottest, how.coldest, 20, how.steps * longer, now + RELAXING_SHARE * (deadline - now))
-    bound = prove(root.program, relaxation.dual, relaxation.columns, now + PROVING_SHARE * (deadline - now))
+def _attempt(root: Relaxation, number: int, margin: float, deadline: float, side: int) -> _Attempt:
+    relaxation, bound = _relaxed(root, number, side, deadline, RELAXING_SHARE)
     # Later rounds settle less at a time. Their second side trusts no share, however sure.
-    pace = Pace(0.2 / (1 + effort / 2), 200 + 150 * effort, np.inf if side and effort else 0.99, margin)
+    pace = Pace(0.2 / (1 + number / 2), 200 + 150 * number, np.inf if side and number else 0.99, margin * side)
     return _Attempt(relaxation, bound, dive(relaxation, pace, deadline))
+
+
+def _bounded(root: Relaxation, number: int, deadline: float, plan: VehicleSchedule) -> _Attempt:
+    return _Attempt(*_relaxed(root, number, 0, deadline, PROVING_SHARE), plan)
+
+
+def _relaxed(root: Relaxation, number: int, side: int, deadline: float, share: float) -> tuple[Relaxation, Bound]:
+    """The relaxation gets that `share` of the time left, and the proof half of the rest."""
+    relaxation, now, longer = root.branch(), effort.now(), 2 ** min(number, 4)
+    how = PRICED if root.program.day.priced_links else PLAIN
+    hottest = (how.later if number else how.first)[side]
+    relaxation.anneal(hottest, how.coldest, 20, how.steps * longer, now + share * (deadline - now))
+    return relaxation, prove(
+        root.program, relaxation.dual, relaxation.columns, now + (1 + share) / 2 * (deadline - now)
+    )
+
+
+def _first_dive(root: Relaxation, deadline: float) -> _Attempt:
+    """Where links are priced, good blocks come long before a good bound."""
+    relaxation = root.branch()
+    relaxation.anneal(**BEFORE_A_PRICED_DIVE, deadline=deadline)
+    return _Attempt(relaxation, UNPROVED, dive(relaxation, PRICED_PACE, deadline))
+
+
+def _redived(root: Relaxation, plan: VehicleSchedule, until: float, seed: int) -> _Attempt:
+    return _Attempt(root, UNPROVED, dive_around(root, plan, until, seed))
 
 
 def _money_bound(root: Relaxation, proved: float, deadline: float) -> float:

@@ -1,6 +1,5 @@
 """The exact engine: least-cost blocks for every day type, with a proved lower bound."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from engines import effort
 from engines.blocking.exact.calendar import BlockCalendar, most_like_inherited, unbroken, with_layer_change_price
 from engines.blocking.exact.flow import PreferredLinks
 from engines.blocking.exact.limits import within_block_limits
@@ -17,6 +17,7 @@ from engines.blocking.exact.search import SearchResult, search
 from engines.blocking.exact.service_day import ServiceDay
 from engines.blocking.exact.shortage import refuse_if_short, shortage
 from engines.blocking.pricing import result_of
+from engines.blocking.time_limit import within
 from engines.model.blocks import BlockingProblem, BlockingResult
 from engines.model.connections import (
     block_numbers,
@@ -33,8 +34,8 @@ UNPROVED = (
 
 
 def solve(problem: BlockingProblem, *, time_limit: float) -> BlockingResult:
-    """The best blocks found in `time_limit` seconds, shared by all day types. Raises `NoFeasiblePlan`."""
-    return _solve(problem, time.monotonic() + time_limit, thorough=True)
+    """The best blocks found with the work of `time_limit` seconds, shared by all day types. Raises `NoFeasiblePlan`."""
+    return within(time_limit, lambda: _solve(problem, time_limit, thorough=True))
 
 
 def quick(problem: BlockingProblem) -> BlockingResult:
@@ -56,11 +57,10 @@ def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> Blockin
 
 
 class Turn(NamedTuple):
-    """Day types with the same trips, and their `share` of the time. They are planned by `until`, or else `latest`."""
+    """Day types with the same trips, which are to be planned by `until`, or else by `latest`."""
 
     names: list[str]
     rows: np.ndarray
-    share: float
     until: float
     latest: float
 
@@ -82,9 +82,9 @@ def turns(problem: BlockingProblem, deadline: float) -> Iterator[Turn]:
     # What each day type needs even when there is no time to search, and pricing at the end.
     reserve = np.array([0.02 + 2e-5 * len(running[names[0]]) for names in groups])
     for n, names in enumerate(groups):
-        now, latest = time.monotonic(), deadline - reserve[n:].sum()
+        now, latest = effort.now(), deadline - reserve[n:].sum()
         until = now + (latest - now) * work[n] / work[n:].sum() if n + 1 < len(groups) else latest
-        yield Turn(names, running[names[0]], work[n] / work.sum(), until, latest)
+        yield Turn(names, running[names[0]], until, latest)
 
 
 def plan_day(
@@ -166,7 +166,7 @@ def _plan(
     thorough: bool,
 ) -> SearchResult:
     """The best blocks without the limits on blocks, which gives the bound, and then within them."""
-    day, free, now = service_day.day, service_day.day.without_block_limits(), time.monotonic()
+    day, free, now = service_day.day, service_day.day.without_block_limits(), effort.now()
     sooner = now + (deadline - now) * (1 - LIMITS_SHARE * day.has_block_limits)
     outcome = _plan_freely(
         free, start and replace(start, day=free), inherited and replace(inherited, day=free), sooner, thorough
@@ -193,7 +193,7 @@ def _plan_freely(
     whole = unbroken(inherited)
     steered, sooner = (
         with_layer_change_price(whole),
-        0.8 * deadline + 0.2 * time.monotonic(),
+        0.8 * deadline + 0.2 * effort.now(),
     )  # leaves time to keep the blocks
     outcome = search(steered, [replace(plan, day=steered) for plan in (whole, *starts)], sooner, thorough)
     best = cheapest(replace(outcome.plan, day=day), *starts)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from engines.jit import compiled_in_place
 from engines.planning.cycles.periods import PeriodOutcomes
 from engines.planning.cycles.prices import MOMENTS, CyclePrices
 
@@ -49,16 +50,45 @@ def cheapest_counts(
     Each bus more than in the period before costs a `pull`, going between options costs `friction[from, to]`,
     and the day's `most` costs a `bus` each.
     """
-    fleets = np.unique(most[np.isfinite(cost)])
-    cost = np.where(most <= fleets[:, None, None], cost, np.inf)  # [fleet, period, option]
-    best, came_from = cost[:, 0] + pull * buses[0], []
-    for period in range(1, cost.shape[1]):
-        step = pull * (buses[period] - buses[period - 1, :, None]).clip(min=0) + friction
-        came_from.append((ways := best[..., None] + step).argmin(axis=1))
-        best = ways.min(axis=1) + cost[:, period]
-    best = best + bus * fleets[:, None]
-    fleet, option = np.unravel_index(best.argmin(), best.shape)
-    path = [option]
-    for earlier in reversed(came_from):
-        path.append(earlier[fleet, path[-1]])
-    return np.array(path[::-1]), float(best.min())
+    possible = np.isfinite(cost)
+    fleets = np.unique(most[possible])
+    fleets = fleets[fleets >= np.where(possible, most, np.inf).min(axis=1).max()]
+    arrays = (np.ascontiguousarray(each, float) for each in (cost, buses, most, friction))
+    path, so_far = np.zeros(len(cost), np.int64), np.zeros(cost.shape)
+    price = best_path(
+        *arrays, fleets.astype(float), float(bus), float(pull), so_far, np.zeros(cost.shape, np.int64), path
+    )
+    return path, price
+
+
+@compiled_in_place
+def best_path(
+    cost: np.ndarray,
+    buses: np.ndarray,
+    most: np.ndarray,
+    friction: np.ndarray,
+    fleets: np.ndarray,
+    bus: float,
+    pull: float,
+    so_far: np.ndarray,
+    came_from: np.ndarray,
+    path: np.ndarray,
+) -> float:
+    """Fills in `path`, and gives its price. `so_far` and `came_from` are workspace."""
+    (periods, options), least = cost.shape, np.inf
+    for fleet in fleets:
+        for period in range(periods):
+            for option in range(options):
+                best = np.inf if period else pull * buses[0, option]
+                allowed = cost[period, option] < np.inf and most[period, option] <= fleet
+                for before in range(options if period and allowed else 0):
+                    step = pull * max(buses[period, option] - buses[period - 1, before], 0.0) + friction[before, option]
+                    if so_far[period - 1, before] + step < best:
+                        best, came_from[period, option] = so_far[period - 1, before] + step, before
+                so_far[period, option] = best + cost[period, option] if allowed else np.inf
+        for option in range(options):
+            if so_far[-1, option] + bus * fleet < least:
+                least, path[-1] = so_far[-1, option] + bus * fleet, option
+                for period in range(periods - 1, 0, -1):
+                    path[period - 1] = came_from[period, path[period]]
+    return least

@@ -1,6 +1,7 @@
 """A route's plans as the network weighs them: blocked, with a vehicle type for each spell, and with its riders."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -13,8 +14,8 @@ from engines.planning.candidates import Candidate, LineCandidates
 from engines.planning.cycles.prices import CyclePrices
 from engines.planning.cycles.route import RoutePlan
 from engines.planning.forecast import Overfit
-from engines.timetable.prices import BREACH, Prices, headways_too_short, off_the_clock_face
-from engines.timetable.replay import Figures, figures_of
+from engines.timetable.prices import BREACH, Prices, headway_breaches, headways_too_short, off_the_clock_face
+from engines.timetable.replay import Figures, Replay, figures_of
 
 FEW_SPELLS = 10  # on such a route, one larger bus can decide whether a plan keeps the limits
 FULLNESS_FACTORS = (0, 0.25, 0.5, 0.7, 1, 1.4, 2, 4, 30)  # times the prices of fullness, at which sizes are offered
@@ -36,13 +37,14 @@ class Offer:
     figures: tuple[Figures, ...]
     infrequent: int
     regular: int
+    _expected: dict[Overfit, Figures] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def buses(self) -> np.ndarray:
         """By type, the most that are out at once."""
         return self.out.max(axis=1)
 
-    @property
+    @cached_property
     def cost_alone(self) -> float:
         """With the buses' days, if it shared none with other routes."""
         return self.cost + float(self.plan.tasks.fleet.rates[self.plan.route.layers].bus() @ self.buses)
@@ -53,8 +55,12 @@ class Offer:
 
     def expected(self, overfit: Overfit) -> Figures:
         """The riders' figures on days that were not counted."""
-        own = zip(self.plan.route.lines, self.timetables, self.figures, strict=True)
-        return sum((overfit.for_timetable(line.problem, timetable, seen) for line, timetable, seen in own), Figures())
+        if overfit not in self._expected:
+            own = zip(self.plan.route.lines, self.timetables, self.figures, strict=True)
+            self._expected[overfit] = sum(
+                (overfit.for_timetable(line.problem, trips, seen) for line, trips, seen in own), Figures()
+            )
+        return self._expected[overfit]
 
     @property
     def timetables(self) -> list[Timetable]:
@@ -63,20 +69,20 @@ class Offer:
         return [replace(timetable, vehicle=own) for timetable, own in sized]
 
 
+def may_be_offered(plan: RoutePlan) -> bool:
+    """Whether it is new, and keeps the limits on waits and headways."""
+    lines = plan.route.lines
+    changed = [n for n, own in enumerate(plan.timetables) if not lines[n].problem.line.is_todays(own)]
+    return bool(changed) and all(_keeps_headways(lines[n], plan.timetables[n], plan.played[n]) for n in changed)
+
+
 def offers_of(plan: RoutePlan, prices: CyclePrices) -> list[Offer]:
-    """The plan on each likely choice of vehicles that keeps every line within its limits; none if it cannot."""
+    """Today's plan, or one that `may_be_offered`, on each likely choice of vehicles that is roomy enough."""
     route = plan.route
-    if plan is not route.today and all(
-        line.problem.line.is_todays(own) for line, own in zip(route.lines, plan.timetables, strict=True)
-    ):
-        return []
     if plan is route.today:
         candidates = tuple(line.today for line in route.lines)
     else:
-        pairs = zip(route.lines, plan.timetables, strict=True)
-        candidates = tuple(_candidate(line, timetable) for line, timetable in pairs)
-    if not all(map(_keeps_headways, route.lines, candidates)):
-        return []
+        candidates = tuple(map(_candidate, route.lines, plan.timetables, plan.played))
     blocks = _PricedSpells(plan, candidates)
     offers = [blocks.offer(types) for types in blocks.sizings(prices)]
     within = [offer for offer in offers if all(map(_keeps_crowding, route.lines, offer.figures))]
@@ -85,14 +91,15 @@ def offers_of(plan: RoutePlan, prices: CyclePrices) -> list[Offer]:
     return within or offers[-1:] * (plan is route.today or any(line.allowance.outgrown for line in route.lines))
 
 
-def _candidate(line: LineCandidates, timetable: Timetable) -> Candidate:
-    return Candidate.of("by cycle", line.problem, timetable, line.goal)
+def _candidate(line: LineCandidates, timetable: Timetable, played: Replay) -> Candidate:
+    figures = figures_of(played, timetable.vehicle, line.goal.period_minutes)
+    return Candidate("by cycle", timetable, played, figures, headway_breaches(line.problem, timetable))
 
 
-def _keeps_headways(line: LineCandidates, candidate: Candidate) -> bool:
-    problem, timetable = line.problem, candidate.timetable
-    return problem.line.is_todays(timetable) or (
-        candidate.figures.mean_wait_minutes <= line.allowance.most_wait
+def _keeps_headways(line: LineCandidates, timetable: Timetable, played: Replay) -> bool:
+    problem = line.problem
+    return (
+        figures_of(played, timetable.vehicle, line.goal.period_minutes).mean_wait_minutes <= line.allowance.most_wait
         and headways_too_short(problem, timetable) <= headways_too_short(problem, problem.today)
         and not off_the_clock_face(problem, timetable, same_minutes=False)
     )
@@ -140,10 +147,7 @@ class _PricedSpells:
             for line, each in zip(route.lines, plan.timetables, strict=True)
         ]
         self.infrequent, self.regular = (sum(int(own[n].sum()) for own in counts) for n in (0, 1))
-        self.riders = [
-            figures_of(each.played, each.timetable.vehicle, line.goal.period_minutes)
-            for line, each in zip(route.lines, candidates, strict=True)
-        ]
+        self.riders = [each.figures for each in candidates]
 
     def sizings(self, prices: CyclePrices) -> list[np.ndarray]:
         """Types for the spells, of one size or of two neighbouring ones; the roomiest last."""

@@ -97,7 +97,7 @@ class PeriodOutcomes:
         fullness = np.zeros((3, len(route.lines), *running.shape))
         lines = zip(route.lines, plan.timetables, plan.by_line(periods.share), strict=True)
         for n, (line, timetable, share) in enumerate(lines):
-            problem, played = line.problem, replay(line.problem, timetable, demands[n] if demands else None)
+            problem, played = line.problem, replay(line.problem, timetable, demands[n]) if demands else plan.played[n]
             trip, period = np.nonzero(share * played.counted[:, None])
             weight, factor = share[trip, period, None], scale[period]
             minutes = played.waited[trip, None] / factor

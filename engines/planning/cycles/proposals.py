@@ -1,13 +1,15 @@
 """The plans that one route has drawn so far, and how it draws more."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
 from engines.demand.sample import CountEvidence, Demand
 from engines.planning.candidates import Candidate
 from engines.planning.cycles.bus_counts import best_options
+from engines.planning.cycles.drawer import Drawing, PlanOrder
 from engines.planning.cycles.offers import Offer, offers_of
 from engines.planning.cycles.periods import PeriodOptions, PeriodOutcomes, Periods
 from engines.planning.cycles.prices import CyclePrices
@@ -19,9 +21,6 @@ from engines.timetable.replay import Figures
 
 CLOSE_SECOND = 0.02  # of the route's price: another vehicle type that comes this near is drawn too
 MANY_ROUTES = 20  # with more, one fold of each measures the overfit well enough
-
-
-Drawing = Callable[[Periods, np.ndarray, CyclePrices, int], Iterator[RoutePlan]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,27 +37,28 @@ class Proposals:
     def of(cls, route: CycledRoute, prices: CyclePrices, *, widely: bool) -> "Proposals":
         return cls(route, tuple(offers_of(route.today, prices)), widely)
 
-    def with_plans_from(self, base: RoutePlan, prices: CyclePrices) -> "Proposals":
-        """With the plans that are best at these prices: on regular headways, and with other buses than `base` has."""
-        proposals = self
+    def asking(self, base: RoutePlan, prices: Sequence[CyclePrices]) -> tuple["Proposals", list[PlanOrder]]:
+        """For the plans that are best at each of the prices: on regular headways, and with other buses than `base`."""
+        ways: list[tuple[PeriodOutcomes, Drawing]] = []
         if base.free.any() and not any(line.problem.rules.clock_face.all() for line in self.route.lines):
-            proposals = proposals._drawing(self.outcomes(base, bus_options), with_buses_changed, prices)
+            ways.append((self.outcomes(base, bus_options), with_buses_changed))
         stays = zip(self.route.held, self.route.anchored, strict=True)
         if any((~anchored & (held | self.widely)).any() for held, anchored in stays):
-            for options in ALL_DAY_OPTIONS if self.widely else REGULAR_OPTIONS:
-                proposals = proposals._drawing(self.outcomes(self.route.today, options), on_regular_headways, prices)
-        return proposals
+            regular = ALL_DAY_OPTIONS if self.widely else REGULAR_OPTIONS
+            ways += [(self.outcomes(self.route.today, options), on_regular_headways) for options in regular]
+        orders, tried = [], set(self.tried)
+        for own, (outcomes, draw) in product(prices, ways):
+            choices, price = best_options(outcomes, own)
+            for vehicle in np.argsort(price, kind="stable")[:2].tolist():
+                key = outcomes.periods.plan, draw, choices[vehicle].tobytes()
+                if key not in tried and price[vehicle] <= price.min() * (1 + CLOSE_SECOND):
+                    tried.add(key)
+                    orders.append(PlanOrder(outcomes.periods.plan, draw, choices[vehicle], own, vehicle))
+        return replace(self, tried=frozenset(tried)), orders
 
-    def _drawing(self, outcomes: PeriodOutcomes, draw: Drawing, prices: CyclePrices) -> "Proposals":
-        choices, price = best_options(outcomes, prices)
-        drawn, tried = list[RoutePlan](), set(self.tried)
-        for vehicle in np.argsort(price, kind="stable")[:2].tolist():
-            key = outcomes.periods.plan, draw, choices[vehicle].tobytes()
-            if key not in tried and price[vehicle] <= price.min() * (1 + CLOSE_SECOND):
-                tried.add(key)
-                drawn += draw(outcomes.periods, choices[vehicle], prices, vehicle)
-        offers = (offer for plan in drawn for offer in offers_of(plan, prices))
-        return replace(self, offers=(*self.offers, *offers), tried=frozenset(tried))
+    def offering(self, orders: Sequence[PlanOrder], drawn: Sequence[Sequence[RoutePlan]]) -> "Proposals":
+        plans = ((plan, order.prices) for order, own in zip(orders, drawn, strict=True) for plan in own)
+        return replace(self, offers=(*self.offers, *(offer for each in plans for offer in offers_of(*each))))
 
     def with_sizes_at(self, prices: CyclePrices) -> "Proposals":
         """With today's trips also on the vehicles that suit these prices."""
@@ -66,7 +66,7 @@ class Proposals:
 
     def outcomes(self, plan: RoutePlan, options: Callable[[Periods], PeriodOptions]) -> PeriodOutcomes:
         if (plan, options) not in self._outcomes:
-            periods = Periods.of(plan, 60 * self.route.lines[0].goal.period_minutes)
+            periods = Periods.of(plan, self.route.period_seconds)
             self._outcomes[plan, options] = PeriodOutcomes.of(periods, options(periods))
         return self._outcomes[plan, options]
 

@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from engines.planning.cycles.route import RoutePlan, gaps_beside
 from engines.planning.cycles.spacing import moved, spaced
 from engines.timetable.coverage import may_leave
 from engines.timetable.real_trips import mended_timetable
-from engines.timetable.replay import replay
 
 CHANGES = np.arange(-5, 7)  # buses more than now
 FREE_SHARE = 0.6  # of a period's trips: with fewer that may move, the others cannot be spread
@@ -85,7 +83,7 @@ def mended(plan: RoutePlan) -> RoutePlan:
         sound = mended_timetable(line.problem, own.only(may_leave(line.problem, own.source, own.departure)))
         same = len(sound) == len(own) and np.array_equal(sound.departure, np.sort(own.departure))
         timetables.append(own if same else sound)
-    return plan if all(map(operator.is_, timetables, plan.timetables)) else replace(plan, timetables=tuple(timetables))
+    return plan if all(map(operator.is_, timetables, plan.timetables)) else plan.on(timetables)
 
 
 def _runs_covering(plan: RoutePlan, start: int, end: int, *, adding: bool) -> list[np.ndarray]:
@@ -97,13 +95,13 @@ def _runs_covering(plan: RoutePlan, start: int, end: int, *, adding: bool) -> li
     until = np.where(plan.next_in_spell >= 0, tasks.departure[plan.next_in_spell], tasks.ready)
     middle = (tasks.departure + until) / 2
     usable, riders = plan.free & (middle >= start) & (middle < end), np.zeros(len(until))
-    for line, timetable, own, boarding in zip(
-        plan.route.lines, plan.timetables, plan.by_line(usable), plan.by_line(riders), strict=True
+    for n, (line, timetable, own) in enumerate(
+        zip(plan.route.lines, plan.timetables, plan.by_line(usable), strict=True)
     ):
-        boarding += replay(line.problem, timetable).boardings
+        riders[plan.starts[n] : plan.starts[n + 1]] = plan.played[n].boardings
         if not adding:  # the gap that it leaves can be spread, but only so far
             policy = line.problem.rules.headway_to_draw(line.problem.line.passing(timetable))
-            own &= ~(np.add(*gaps_beside(line.problem, timetable)) > 1.5 * policy).any(axis=1)
+            own &= ~(np.add(*plan.gaps[n]) > 1.5 * policy).any(axis=1)
     opens = ~np.isin(np.arange(len(until)), plan.next_in_spell)
     runs, covered = [], -np.inf
     while (left := np.flatnonzero(usable & (tasks.departure >= covered - LOOSE_ENDS))).size:
@@ -141,4 +139,4 @@ def _changed(plan: RoutePlan, removed: list[np.ndarray], copied: list[np.ndarray
     former = np.concatenate([*order, np.arange(plan.starts[-1], count)])
     position = np.full(len(successor) + 1, -1)  # the last entry serves the successor -1
     position[former] = np.arange(len(former))
-    return replace(plan, timetables=tuple(timetables)), position[successor[former]]
+    return plan.on(timetables), position[successor[former]]

@@ -1,10 +1,7 @@
 """Plans one day type by cycle: routes offer plans, the network chooses, and real blocks test the choice."""
 
-import time
 from collections.abc import Iterable, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -14,6 +11,7 @@ from engines.model.blocks import NoFeasiblePlan
 from engines.model.line import Timetable
 from engines.model.vehicles import buses_available, large_enough, size_classes
 from engines.planning.cycles.choosing import NetworkLimits, OfferProgram, cost_together, first_prices, fleet_together
+from engines.planning.cycles.drawer import RouteDrawer
 from engines.planning.cycles.offers import Offer
 from engines.planning.cycles.prices import CyclePrices
 from engines.planning.cycles.proposals import Proposals, measured_overfit
@@ -46,15 +44,18 @@ class _BlockedChoice:
     missed: str
 
 
-def choose_by_cycle(day: DayProblem, goal: Goal, progress: Progress, *, brief: bool = False) -> DayChoice:
+def choose_by_cycle(
+    day: DayProblem, goal: Goal, progress: Progress, *, drawer: RouteDrawer, brief: bool = False
+) -> DayChoice:
     """`brief` takes fewer rounds, for a day type with few dates."""
     with threads_for(day.lines) as threads:
-        return _choose(SearchState.start(day, goal, threads), progress, brief)
+        return _choose(SearchState.start(day, goal, threads), drawer, progress, brief)
 
 
-def _choose(start: SearchState, progress: Progress, brief: bool) -> DayChoice:
+def _choose(start: SearchState, drawer: RouteDrawer, progress: Progress, brief: bool) -> DayChoice:
     day, goal = start.day, start.goal
     found, bus_cost = routes_of(start.lines, start.todays_blocking), start.todays_blocking.rates.bus()
+    drawer = drawer.of_routes(found)
     out = np.sum([each.today.out.sum(axis=0) for each in found], axis=0)
     prices = first_prices(goal, start.yardstick, bus_cost, out)
     small = len(start.todays_blocking.trips) <= SMALL_DAY
@@ -65,8 +66,8 @@ def _choose(start: SearchState, progress: Progress, brief: bool) -> DayChoice:
         rounds = (WIDE_FIRST_ROUND, *rounds[1:])
     for number, factors in enumerate(rounds):
         progress(f"drawing routes, round {number + 1} of {len(rounds)}")
-        routes, prices = _after_a_round(start.threads, routes, limits, prices, factors, from_today=number < FROM_TODAY)
-    routes, started = [route.with_sizes_at(prices) for route in routes], time.monotonic()
+        routes, prices = _after_a_round(drawer, routes, limits, prices, factors, from_today=number < FROM_TODAY)
+    routes = [route.with_sizes_at(prices) for route in routes]
 
     trials, missed = _trials(start, [route.offers for route in routes], limits, prices, progress)
     if all(trial.missed for trial in trials):
@@ -85,10 +86,8 @@ def _choose(start: SearchState, progress: Progress, brief: bool) -> DayChoice:
         (route.route.numbers, what_changed(own, route.offers[0])) for route, own in zip(routes, offers, strict=True)
     )
     new = replace(best.new, changed=_by_line(words)) if best else None
-    weighed_at, seconds = Prices(wait=prices.wait, crowding=float(prices.fullness.sum())), time.monotonic() - started
-    return DayChoice(
-        new, lines, chosen, weighed_at, limits.overfit, start.yardstick, "" if meeting else missed, seconds
-    )
+    weighed_at = Prices(wait=prices.wait, crowding=float(prices.fullness.sum()))
+    return DayChoice(new, lines, chosen, weighed_at, limits.overfit, start.yardstick, "" if meeting else missed)
 
 
 def _first_limits(start: SearchState, routes: Sequence[Proposals], overfit: Overfit) -> NetworkLimits:
@@ -101,7 +100,7 @@ def _first_limits(start: SearchState, routes: Sequence[Proposals], overfit: Over
 
 
 def _after_a_round(
-    threads: Executor,
+    drawer: RouteDrawer,
     routes: list[Proposals],
     limits: NetworkLimits,
     prices: CyclePrices,
@@ -111,9 +110,10 @@ def _after_a_round(
 ) -> tuple[list[Proposals], CyclePrices]:
     offers = [route.offers for route in routes]
     bases = [own[0] for own in offers] if from_today else OfferProgram(offers, limits, prices).relaxed_best()
-    for factor in factors:
-        own = replace(prices, wait=prices.wait * factor)
-        routes = list(threads.map(Proposals.with_plans_from, routes, (base.plan for base in bases), repeat(own)))
+    asked = [replace(prices, wait=prices.wait * factor) for factor in factors]
+    asking = (route.asking(base.plan, asked) for route, base in zip(routes, bases, strict=True))
+    waiting = [(route, orders, drawer.order(route.route, orders)) for route, orders in asking]
+    routes = [route.offering(orders, plans()) for route, orders, plans in waiting]
     return routes, OfferProgram([route.offers for route in routes], limits, prices).next_prices()
 
 

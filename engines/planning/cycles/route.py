@@ -1,6 +1,6 @@
 """A route with the buses that cycle on it. Routes that run through each other today count as one. Times are seconds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +21,7 @@ from engines.model.vehicles import usual_type
 from engines.planning.candidates import LineCandidates
 from engines.planning.cycles.prices import MOMENTS
 from engines.timetable.problem import LineProblem
+from engines.timetable.replay import Replay, replay
 
 CAUTION = 1.6  # on the penalty for lateness: trips that are timed to suit estimated overruns suit their errors too
 
@@ -57,6 +58,10 @@ class CycledRoute:
         """The same, with the trips that riders take by the timetable: only a regular timetable may replace those."""
         return tuple(own | _by_the_timetable(line.problem) for own, line in zip(self.anchored, self.lines, strict=True))
 
+    @property
+    def period_seconds(self) -> int:
+        return 60 * self.lines[0].goal.period_minutes
+
     @cached_property
     def today(self) -> "RoutePlan":
         return RoutePlan(self, tuple(line.problem.today for line in self.lines))
@@ -66,12 +71,27 @@ class CycledRoute:
 class RoutePlan:
     """A timetable for each of a route's lines. Arrays are by trip: those of `timetables` in order, then the others.
 
-    `even_spans` are the times, from and until, in which it was drawn on even headways.
+    `even_spans` are the times, from and until, in which it was drawn on even headways. `successor` is that of its
+    `schedule`, if that is already known.
     """
 
     route: CycledRoute
     timetables: tuple[Timetable, ...]
     even_spans: tuple[tuple[int, int], ...] = ()
+    successor: np.ndarray | None = None
+
+    def on(self, timetables: Iterable[Timetable]) -> "RoutePlan":
+        return RoutePlan(self.route, tuple(timetables), self.even_spans)
+
+    @cached_property
+    def played(self) -> list[Replay]:
+        """By line."""
+        return [replay(line.problem, own) for line, own in zip(self.route.lines, self.timetables, strict=True)]
+
+    @cached_property
+    def gaps(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """By line, `gaps_beside`."""
+        return [gaps_beside(line.problem, own) for line, own in zip(self.route.lines, self.timetables, strict=True)]
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -118,8 +138,10 @@ class RoutePlan:
     @cached_property
     def schedule(self) -> VehicleSchedule:
         """The cheapest blocks for this route alone, on buses of the usual type."""
-        trips = len(self.source)
-        return linked(self.tasks, np.full(trips, self.route.layers[self.route.usual]), np.zeros(trips, np.int64))
+        layer, still = np.full(len(self.source), self.route.layers[self.route.usual]), np.zeros_like(self.source)
+        if self.successor is None:
+            return linked(self.tasks, layer, still)
+        return VehicleSchedule(self.tasks, self.successor, layer, still)
 
     @cached_property
     def next_in_spell(self) -> np.ndarray:
@@ -171,7 +193,7 @@ def routes_of(lines: Sequence[LineCandidates], today: BlockingProblem) -> list[C
         pulls = tasks.fleet.out_cost[:, own.origin] + tasks.fleet.in_cost[:, own.destination]
         depot = tasks.fleet.depot[np.minimum(pulls + own.cost, tasks.penalty).sum(axis=1).argmin()]
         layers = tasks.fleet.layer_of(np.arange(len(today.vehicles)), np.full(len(today.vehicles), depot))
-        own = replace(own, cost=np.minimum(own.cost, tasks.penalty))
+        own = replace(own, cost=np.minimum(own.cost, tasks.penalty)).on_their_own()
         if any(not lines[n].problem.fixed.all() for n in numbers):
             own = replace(own, garage=replace(own.garage, lateness=CAUTION * own.garage.lateness))
         names = tuple(today.column("route_id", "").iloc[rows].unique())

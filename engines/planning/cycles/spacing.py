@@ -55,7 +55,7 @@ def moved(plan: RoutePlan, minutes: np.ndarray, *, copy_nearest: bool) -> RouteP
         return replace(timetable, source=source, departure=departure)
 
     lines = zip(plan.route.lines, plan.timetables, plan.by_line(minutes), strict=True)
-    return replace(plan, timetables=tuple(retimed(line.problem, timetable, own) for line, timetable, own in lines))
+    return plan.on(retimed(line.problem, timetable, own) for line, timetable, own in lines)
 
 
 def _buses(plan: RoutePlan, successor: np.ndarray, slope: np.ndarray) -> list[Hinges]:
@@ -88,19 +88,14 @@ def _riders(
     rules, played, count = problem.rules, replay(problem, timetable), len(timetable)
     passing = problem.line.passing(timetable)
     order = np.argsort(passing, axis=0, kind="stable")
-    passes, points = np.take_along_axis(passing, order, axis=0), np.arange(passing.shape[1])
-    due, boardings = deadlines(problem, passes, points), problem.demand.until(passes)[1]
-    policy = rules.headway_to_draw(passes)
+    passes = np.take_along_axis(passing, order, axis=0)
+    boardings, policy = problem.demand.until(passes)[1], rules.headway_to_draw(passes)
     row, point = np.nonzero(np.diff(passes, axis=0) <= 2 * policy[:-1])
     start, end = passes[row, point], passes[row + 1, point]
     minutes = (end - start) / 60
-    most = np.floor(
-        (
-            np.where(end <= due[row, point], np.maximum(start + policy[row, point], end), start + policy[row, point])
-            - end
-        )
-        / 60
-    )
+    most = np.floor((start + policy[row, point] - end) / 60)
+    over = np.flatnonzero(most < 0)
+    most[over[end[over] <= deadlines(problem, start[over], point[over])]] = 0  # a longer gap of today's may stay
     least = np.ceil(np.maximum(rules.min_headway[minute_of(end)] / 60, 1) - minutes)
 
     # Two departures are in a row at many points, and have one entry for them all.
