@@ -18,6 +18,7 @@ class DeadheadRow(Ends):
     # With these, the row holds for a bus whose layover ends between them, in place of a row without them.
     start: NotRequired[float | None]
     end: NotRequired[float | None]
+    source: NotRequired[str]  # agency, today, streets or estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,3 +87,31 @@ class DeadheadTable:
         ends = {"from": self.places[by_name[origin]], "to": self.places[by_name[destination]]}
         rows = pd.DataFrame({**ends, "seconds": seconds[possible].astype("int64"), "km": km[possible]})
         return rows.sort_values("seconds", kind="stable", ignore_index=True)
+
+
+def banded_deadheads(drives: pd.DataFrame, bands: pd.DataFrame) -> pd.DataFrame:
+    """`DeadheadRow`s in whole minutes, from free-flow `drives` and the `factor` of each band (`start`, `end`).
+
+    A pair's row for all day is its slowest, and it has another for each band that is quicker.
+    """
+    minutes = np.ceil((drives.seconds.to_numpy()[:, None] * bands.factor.to_numpy() / 60).round(6)).astype("int64")
+    slowest = minutes.max(axis=1, initial=0)
+    drive, band = np.nonzero(minutes < slowest[:, None])
+    start, end = bands.reindex(columns=["start", "end"]).to_numpy(float)[band].T
+    quicker = drives.iloc[drive].assign(seconds=minutes[drive, band] * 60, start=start, end=end)
+    return pd.concat([drives.assign(seconds=slowest * 60), quicker], ignore_index=True).assign(source="streets")
+
+
+def as_driven(rows: pd.DataFrame, links: pd.DataFrame, table: DeadheadTable) -> pd.DataFrame:
+    """The `rows` of `table`, made as quick as today's blocks show them to be.
+
+    `links` have `from`, `to`, `gap`, and the first trip's `arrival` and usual `layover`. Where one has no time for both
+    layover and drive, its pair takes all day the time of its quickest band, or the gap if that is less.
+    """
+    origin, destination = (table.places.get_indexer(links[end]) for end in ("from", "to"))
+    tight = links.gap < links.layover + table.drive(origin, destination, (links.arrival + links.layover).to_numpy())[0]
+    quickest = np.minimum(links.gap // 60 * 60, table.fastest(origin, destination))
+    quickest = links.assign(seconds=quickest)[tight].groupby(["from", "to"]).seconds.min()
+    shown = quickest.reindex(pd.MultiIndex.from_frame(rows[["from", "to"]])).to_numpy(float)
+    driven = rows.assign(seconds=np.fmin(rows.seconds, shown).astype("int64"))
+    return driven.assign(source=rows.source.mask(shown < rows.seconds, "today"))[np.isnan(shown) | rows.start.isna()]

@@ -10,6 +10,11 @@ LEAST_LAYOVER = 300
 DEFAULT_LAYOVER_IN_WORDS = "a tenth of the running time and at least five minutes, but no more than the trip has today"
 
 
+def usual_layover(running: pd.Series) -> pd.Series:
+    """The default, before today's blocks are taken as evidence."""
+    return np.maximum(running * LAYOVER_SHARE // 60 * 60, LEAST_LAYOVER)
+
+
 def asked_layover(running: pd.Series, share: pd.Series, least: pd.Series) -> pd.Series:
     """By trip, what the agency's rules ask: a share of the running time, with a floor. NaN where neither is set."""
     return np.fmax(np.ceil(running * share / 60 - 1e-9) * 60, least.mask(least.isna() & share.notna(), LEAST_LAYOVER))
@@ -37,7 +42,7 @@ def layovers(
         time = time_for_layover(links, deadheads, at_best=at_best)
         return time.where(np.isfinite(time), links.gap).clip(lower=0).groupby(links.trip_id).min()
 
-    usual = np.maximum(trips.running * LAYOVER_SHARE // 60 * 60, LEAST_LAYOVER)
+    usual = usual_layover(trips.running)
     asked = asked.fillna(np.fmin(usual, today(todays_links, True).reindex(trips.index).astype(float)))
     frozen = today(todays_links[todays_links.trip_id.isin(trips.index[trips.frozen])], False)
     held = pd.concat([frozen, linked]).groupby(level=0).min()

@@ -66,15 +66,15 @@ def compare(plan: Timetables, blocks: BlockedPlan, finals: Finals, unit: float) 
     """
     problem, day_type, names = plan.problem, plan.problem.network.reference_day, blocks.problem.names
     today = plan.baseline.blocks[day_type]
-    before = {"trips": len(today.trips), **_fleet_figures(today.priced.in_money(unit), day_type, names)}
-    after = {"trips": int(blocks.trips.day_type.eq(day_type).sum()), **_fleet_figures(blocks.result, day_type, names)}
+    before = {"trips": len(today.trips), **fleet_figures(today.priced.in_money(unit), day_type, names)}
+    after = {"trips": int(blocks.trips.day_type.eq(day_type).sum()), **fleet_figures(blocks.result, day_type, names)}
     day = blocks.result.days.loc[day_type]
     after["lower_bound"], after["objective"] = _rounded(day.lower_bound, 2), _rounded(day.cost + day.penalties, 2)
     after["objective_lower_bound"] = _rounded(day.objective_bound, 2)
     baseline: dict[str, Any] = {"basis": today.basis}
     if today.as_run is not None:
         saved = rule_costs(problem.network, problem.vehicles, today.trips, today)
-        baseline["as_run"] = _fleet_figures(today.as_run.in_money(unit), day_type, names)
+        baseline["as_run"] = fleet_figures(today.as_run.in_money(unit), day_type, names)
         baseline["rules"] = [
             {"rule": rule, "cost": round(float(own.cost) * unit, 2), "buses": int(own.buses)}
             for rule, own in saved.items()
@@ -205,7 +205,7 @@ def _kept_because(plan: Timetables, line: CountedLine) -> str:
     return "No other timetable served the goal enough better."
 
 
-def _fleet_figures(result: BlockingResult, day_type: str, names: pd.Index) -> dict[str, Any]:
+def fleet_figures(result: BlockingResult, day_type: str, names: pd.Index) -> dict[str, Any]:
     day, moves = result.days.loc[day_type], result.moves[result.moves.day_type == day_type]
     by_type = moves.drop_duplicates("block").vehicle.value_counts().reindex(names, fill_value=0)
     return {

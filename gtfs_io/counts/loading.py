@@ -1,7 +1,7 @@
 """From records and one schedule to the loads that planning uses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, TypedDict
 
@@ -17,6 +17,7 @@ from gtfs_io.counts.ledger import LedgerRow
 from gtfs_io.counts.matching import match
 from gtfs_io.counts.options import CountOptions
 from gtfs_io.counts.overruns import OverrunRow, measure_overruns, overrun_table
+from gtfs_io.counts.passings import ClockedTrips, clocked_trips, measure_passings
 from gtfs_io.counts.profiles import place
 from gtfs_io.counts.reading import NO_COUNTS, read_counts
 from gtfs_io.counts.records import Records, recoded
@@ -66,6 +67,7 @@ class Counts:
     capacities: Annotated[pd.DataFrame, CapacityRow]
     overruns: Annotated[pd.DataFrame, OverrunRow]
     findings: tuple[Finding, ...] = ()
+    clocked: ClockedTrips = field(default_factory=ClockedTrips.none)
 
 
 def load_counts(paths: Sequence[str | Path], feed: Feed, schedule: Schedule, options: CountOptions) -> Counts:
@@ -90,9 +92,9 @@ def match_counts(records: Records, feed: Feed, schedule: Schedule, options: Coun
     rows, undated = per_day(trips, counted.rows, index, days, options)
     findings = [*records.findings, *counted.findings, *matching, *undated]
 
-    loads = pd.DataFrame()
+    loads = passings = pd.DataFrame()
     if (trips.reason == "").any():
-        loads, trips, screening = _cleaned(trips, rows, stop, index, options)
+        loads, passings, trips, screening = _cleaned(trips, rows, stop, index, options)
         findings += screening
     account = ledger.make_ledger(trips, index)
     if not account.used.any():
@@ -107,6 +109,7 @@ def match_counts(records: Records, feed: Feed, schedule: Schedule, options: Coun
         capacities,
         overrun_table(trips, index),
         (*findings, *unused, *ledger.summary(account, before, loads.load.mean())),
+        clocked_trips(passings, trips, index),
     )
 
 
@@ -134,20 +137,21 @@ def _spelt_alike(rows: pd.DataFrame, index: ScheduleIndex) -> pd.DataFrame:
 
 def _cleaned(
     trips: pd.DataFrame, rows: pd.DataFrame, stop: np.ndarray, index: ScheduleIndex, options: CountOptions
-) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
-    """The loads of the matched trips, and the trips with their corrections and any reason to reject them."""
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, list[Finding]]:
+    """The matched trips' loads and passings, and the trips with their corrections and any reason to reject them."""
     matched = trips[trips.reason == ""]
-    parts = []
+    parts, passings = [], pd.DataFrame()
     if len(by_stop := matched[~matched.whole_trip]):
         profiles, moved = place(by_stop, rows, stop, index)
+        passings = measure_passings(profiles, by_stop, index)
         loads, report = clean_profiles(profiles, by_stop, index, options)
-        parts.append((loads, report.assign(rows_moved=moved, overrun=measure_overruns(profiles, by_stop, index))))
+        parts.append((loads, report.assign(rows_moved=moved, **measure_overruns(profiles, by_stop, index))))
     if matched.whole_trip.any():
         loads, report = clean_whole_trips(matched[matched.whole_trip], rows, options)
-        parts.append((loads, report.assign(overrun=np.nan)))
+        parts.append((loads, report.assign(overrun=np.nan, stretch=np.nan)))
     loads, report = (pd.concat(tables) for tables in zip(*parts, strict=True))
     trips = trips.join(report.drop(columns="reason")).assign(peak=loads.groupby("count_id").load.max())
     trips.loc[report.index, "reason"] = report.reason
     reasons, findings = screen(trips[trips.reason == ""].astype({"counts_riders": bool}), index, options)
     trips.loc[reasons.index, "reason"] = reasons
-    return loads, trips, findings
+    return loads, passings, trips, findings

@@ -27,13 +27,14 @@ class OverrunRow(TypedDict):
     direction: str
     departure: int
     overrun: float  # seconds
+    stretch: float  # the scheduled seconds between those two stops
 
 
 COLUMNS = {name: "str" if kind is str else kind for name, kind in OverrunRow.__annotations__.items()}
 
 
-def measure_overruns(profiles: Profiles, trips: pd.DataFrame, index: ScheduleIndex) -> np.ndarray:
-    """Seconds for each of the profiles' `trips`; NaN where its times do not tell."""
+def measure_overruns(profiles: Profiles, trips: pd.DataFrame, index: ScheduleIndex) -> dict[str, np.ndarray]:
+    """The `overrun` and `stretch` of each of the profiles' `trips`. The overrun is NaN where its times do not tell."""
     scheduled = trips.scheduled.to_numpy()
     call = index.column("first_call", scheduled)[profiles.owner] + profiles.position
     arrives = np.isfinite(profiles.arrived)
@@ -42,22 +43,31 @@ def measure_overruns(profiles: Profiles, trips: pd.DataFrame, index: ScheduleInd
     seen = np.flatnonzero(np.isfinite(late))
     timed = np.bincount(profiles.owner[seen], minlength=len(trips))
     if not len(seen):
-        return np.full(len(trips), np.nan)
+        return dict.fromkeys(["overrun", "stretch"], np.full(len(trips), np.nan))
     end = np.cumsum(timed)
     second, last_but_one = (seen[at.clip(0, len(seen) - 1)] for at in (end - timed + 1, end - 2))
     overrun = (late[last_but_one] - late[second] + DAY / 2) % DAY - DAY / 2
     running = index.column("arrival", scheduled) - index.column("departure", scheduled)
-    whole = (timed >= 4) & (due[last_but_one] - due[second] >= LEAST_STRETCH * running)
+    stretch = due[last_but_one] - due[second]
+    whole = (timed >= 4) & (stretch >= LEAST_STRETCH * running)
+    believable = whole & from_clocks(profiles, trips, late) & (np.abs(overrun) <= LARGEST_OVERRUN * running)
+    return {"overrun": np.where(believable, overrun, np.nan), "stretch": stretch}
 
-    # Some exports repeat the timetable under a heading that does not say so.
+
+def from_clocks(profiles: Profiles, trips: pd.DataFrame, late: np.ndarray) -> np.ndarray:
+    """By trip, whether its file's times were observed: some exports repeat the timetable, and do not say so."""
     file = pd.factorize(trips.file)[0]
-    agreeing = np.bincount(file, profiles.total(late % DAY == 0))
-    observed = (agreeing < _ON_THE_SECOND * np.bincount(file, timed))[file]
-    return np.where(whole & observed & (np.abs(overrun) <= LARGEST_OVERRUN * running), overrun, np.nan)
+    agreeing, timed = (np.bincount(file, profiles.total(calls)) for calls in (late % DAY == 0, np.isfinite(late)))
+    return (agreeing < _ON_THE_SECOND * timed)[file]
+
+
+def with_sound_times(trips: pd.DataFrame) -> pd.DataFrame:
+    """A counted trip's times are good even if its loads are not."""
+    return trips[~trips.reason.isin(["counted_twice", "odd_day"])]
 
 
 def overrun_table(trips: pd.DataFrame, index: ScheduleIndex) -> pd.DataFrame:
-    """`OverrunRow`s of the trips that have an `overrun`. A trip's times are good even if its loads are not."""
-    timed = trips[trips.overrun.notna() & ~trips.reason.isin(["counted_twice", "odd_day"])]
+    """`OverrunRow`s of the trips that have an `overrun`."""
+    timed = with_sound_times(trips[trips.overrun.notna()])
     named = index.trips[["trip_id", "route_id", "direction", "departure"]].iloc[timed.scheduled].set_axis(timed.index)
-    return timed[["service_date", "overrun"]].join(named).reset_index()[list(COLUMNS)].astype(COLUMNS)
+    return timed[["service_date", "overrun", "stretch"]].join(named).reset_index()[list(COLUMNS)].astype(COLUMNS)

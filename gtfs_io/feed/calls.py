@@ -54,7 +54,7 @@ def read_calls(
     stops, with a position for any at 0,0.
     """
     file = "stop_times.txt"
-    rows = feed.table(file, (*_COLUMNS, *_ACCESS.values()))
+    rows = feed.table(file, (*_COLUMNS, *_ACCESS.values(), "timepoint"))
     rows = rows[rows.trip_id.isin(trip_ids)]
     whole = rows.stop_sequence.str.fullmatch("[0-9]{1,15}")
     placed = rows.stop_id.isin(stops.index[stops.lat.notna() & stops.lon.notna()])
@@ -84,8 +84,7 @@ def read_calls(
     position = calls.groupby("trip_id", sort=False).cumcount().to_numpy()
     along = np.where(position == 0, 0, straight_km(lat.shift(), lon.shift(), lat, lon)).cumsum()
     timed = calls.departure.notna().to_numpy()
-    ruler = along + np.arange(len(calls)) * 1e-6  # strictly rising, even where two stops share a place
-    between = np.interp(ruler, ruler[timed], calls.departure[timed]).round() if timed.any() else np.nan
+    between = interpolated(along, calls.departure.to_numpy(float))
     return (
         pd.DataFrame(
             {
@@ -96,6 +95,7 @@ def read_calls(
                 "arrival": np.where(timed, calls.arrival, between).astype("int64"),
                 "departure": np.where(timed, calls.departure, between).astype("int64"),
                 "timed": timed,
+                "timepoint": timed & (enumerated(calls.timepoint) != 0),
                 "km": along - along[np.arange(len(calls)) - position],
                 **_access(calls, position),
             }
@@ -103,6 +103,13 @@ def read_calls(
         stops,
         [*wrapped, *untimed, *unplaced],
     )
+
+
+def interpolated(along: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """`times`, with each NaN filled in by the km `along` all trips, laid end to end."""
+    timed = ~np.isnan(times)
+    ruler = along + np.arange(len(times)) * 1e-6  # strictly rising, even where two stops share a place
+    return np.interp(ruler, ruler[timed], times[timed]).round() if timed.any() else times
 
 
 def _running_on(calls: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:

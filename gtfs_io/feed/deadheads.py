@@ -53,9 +53,13 @@ def read_deadheads(
 
 
 def overlaid(given: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
-    """The given rows, and the estimate for each pair that has none for the whole day."""
-    all_day = pd.MultiIndex.from_frame(given.loc[given.start.isna(), PAIR])
-    rows = pd.concat([given, estimates[~pd.MultiIndex.from_frame(estimates[PAIR]).isin(all_day)]])
+    """The given rows, and the estimate for each pair that has none for the whole day.
+
+    An estimate for a part of the day could override a given row, so a pair with any given row has none of those.
+    """
+    pairs, named = (pd.MultiIndex.from_frame(rows[PAIR]) for rows in (estimates, given))
+    banded = estimates.reindex(columns=["start"]).start.notna()
+    rows = pd.concat([given, estimates[~pairs.isin(named[given.start.isna()]) & ~(banded & pairs.isin(named))]])
     rows = rows.sort_values([*PAIR, "start", "end"], na_position="first", ignore_index=True)
     return rows if rows.start.notna().any() else rows.drop(columns=["start", "end"])
 

@@ -136,6 +136,7 @@ def _folder_files(folder: Path) -> dict[str, bytes]:
         ]
         folder /= _root(folder, [PurePosixPath(name) for name in inner])
     files = [p for p in sorted(folder.iterdir()) if p.is_file() and not p.name.startswith(".")]
+    files = [p for p in files if p.suffix.lower() != ".pbf"]  # a street map may be huge, and is no part of a feed
     check_unpacked_size(str(folder), sum(p.stat().st_size for p in files))
     return {p.name: p.read_bytes() for p in files}
 

@@ -62,6 +62,7 @@ class CallRow(TypedDict):
     arrival: int
     departure: int
     timed: bool  # false where the time is interpolated
+    timepoint: bool  # it is timed, and the feed does not call the time approximate
     km: float  # from the first stop
     # Whether riders may board and alight. At a trip's ends both are true if it serves the stop at all.
     pickup: bool

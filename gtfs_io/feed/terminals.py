@@ -70,19 +70,26 @@ def todays_links(schedule: Schedule, terminals: pd.DataFrame) -> pd.DataFrame:
 def estimate_deadheads(
     stops: pd.DataFrame, terminals: pd.DataFrame, links: pd.DataFrame, detour: float, speed_kmh: float
 ) -> pd.DataFrame:
-    """`from`, `to`, `seconds` and `km` between all terminals: by distance, or as fast as today's blocks drive it."""
+    """`from`, `to`, `seconds`, `km` and `source` between all terminals: by distance, or as today's blocks drive it."""
     names = pd.Index(terminals.terminal.unique())
     pairs = pd.MultiIndex.from_product([names, names], names=["from", "to"])
     km = detour * _apart(stops.loc[names]).ravel()
     seconds = np.ceil(km / speed_kmh * 60) * 60
     driven = links[links.fault == ""].groupby(["from", "to"]).gap.min().reindex(pairs).to_numpy(float)
-    # The evidence is for two stops, and has to hold for the two terminals' farthest.
-    member = terminals.terminal.to_numpy()
+    quickest = np.maximum(np.fmin(seconds, driven // 60 * 60), least_seconds(stops, terminals).to_numpy())
+    source = np.where(quickest < seconds, "today", "estimate")
+    table = pd.DataFrame(
+        {"seconds": quickest.astype("int64"), "km": km.round(2), "source": source}, pairs
+    ).reset_index()
+    return table[table["from"] != table["to"]].reset_index(drop=True)
+
+
+def least_seconds(stops: pd.DataFrame, terminals: pd.DataFrame) -> pd.Series:
+    """By pair of terminals, the quickest deadhead that is believable between their two farthest stops."""
+    names, member = pd.Index(terminals.terminal.unique()), terminals.terminal.to_numpy()
     farthest = pd.DataFrame(_apart(stops.loc[terminals.stop_id])).groupby(member).max().T.groupby(member).max()
     least = (farthest.loc[names, names].to_numpy().ravel() - 1.5 * WIDEST_TERMINAL_KM) / BELIEVABLE_KMH * 3600
-    seconds = np.maximum(np.fmin(seconds, driven // 60 * 60), np.ceil(least.clip(min=0) / 60) * 60)
-    table = pd.DataFrame({"seconds": seconds.astype("int64"), "km": km.round(2)}, pairs).reset_index()
-    return table[table["from"] != table["to"]].reset_index(drop=True)
+    return pd.Series(np.ceil(least.clip(min=0) / 60).astype("int64") * 60, pd.MultiIndex.from_product([names, names]))
 
 
 def _apart(stops: pd.DataFrame) -> np.ndarray:

@@ -8,7 +8,7 @@ from gtfs_io.ids import unused_ids
 from gtfs_io.times import clock
 from gtfs_io.writing.services import Services
 
-VERSION = ["source_trip_id", "status", "departure", "block_id"]
+VERSION = ["source_trip_id", "status", "departure", "block_id", "retimed"]
 
 
 def name_blocks(feed: Feed, schedule: Schedule, planned: pd.DataFrame) -> pd.Series:
@@ -48,7 +48,9 @@ def name_trips(feed: Feed, schedule: Schedule, planned: pd.DataFrame, services: 
     versions = versions.assign(dates=[dates_of[days] for days in versions.pop("day_type")], planned=True)
 
     earlier = {service: tuple(d for d in dates if d < since) for service, dates in services.dates_of.items()}
-    past = schedule.trips.rename(columns={"trip_id": "source_trip_id"}).assign(status="kept", planned=False)
+    past = schedule.trips.rename(columns={"trip_id": "source_trip_id"}).assign(
+        status="kept", planned=False, retimed=False
+    )
     past = past.assign(dates=[earlier[service] for service in past.service_id])
     # One block id on a frequency stands for several buses, and would overlap itself once expanded.
     past["block_id"] = past.block_id.where(past.source_trip_id == past.feed_trip_id, "")

@@ -5,9 +5,11 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, TypedDict
 
+import numpy as np
 import pandas as pd
 
 from gtfs_io.feed.files import Feed
+from gtfs_io.feed.running_times import first_calls
 from gtfs_io.feed.schedule import Schedule
 from gtfs_io.feed.trip_names import identifying_columns
 from gtfs_io.findings import Finding
@@ -52,15 +54,26 @@ class NewFeed:
     findings: tuple[Finding, ...] = ()
 
 
-def rewrite_feed(feed: Feed, schedule: Schedule, planned: pd.DataFrame, since: str = "") -> NewFeed:
+def rewrite_feed(
+    feed: Feed, schedule: Schedule, planned: pd.DataFrame, since: str = "", retimed: Schedule | None = None
+) -> NewFeed:
     """Replace the schedule's trips, from the date `since` on, with the plan's.
 
-    `planned` has the columns of `WrittenTrip` but for the ids. Its rows keep their order.
+    `planned` has the columns of `WrittenTrip` but for the ids. Its rows keep their order. `retimed` is the schedule
+    with the running times that the plan's trips have, if those are new.
     """
-    planned = planned.assign(block_id=planned.block.map(name_blocks(feed, schedule, planned)))
+    later = (retimed or schedule).calls.arrival - schedule.calls.arrival
+    planned = planned.assign(
+        block_id=planned.block.map(name_blocks(feed, schedule, planned)),
+        retimed=planned.source_trip_id.isin(schedule.calls.trip_id[later != 0].unique()),
+    )
     services = Services(feed, schedule)
     trips = name_trips(feed, schedule, planned, services, since)
     planned = planned.merge(trips[[*VERSION, "trip_id", "service_id", "feed_trip_id"]], on=VERSION, how="left")
+    planned = planned.drop(columns="retimed")
+    # The last value is for the calls of every trip that keeps its running times.
+    trips["first_call"] = trips.source_trip_id.map(first_calls(schedule)).where(trips.retimed, len(later))
+    trips["arrival"] += trips.source_trip_id.map(later.groupby(schedule.calls.trip_id).last()) * trips.retimed
 
     ordered = planned.sort_values(["day_type", "block", "departure"])
     follows = ordered.assign(next_trip_id=ordered.groupby(["day_type", "block"]).trip_id.shift(-1))
@@ -71,7 +84,7 @@ def rewrite_feed(feed: Feed, schedule: Schedule, planned: pd.DataFrame, since: s
     findings += block_findings(feed, schedule, planned, since)
     tables |= services.tables()
     tables["trips.txt"] = _trip_rows(feed, replaced, trips)
-    tables["stop_times.txt"] = rewrite_stop_times(feed, replaced, trips, follows)
+    tables["stop_times.txt"] = rewrite_stop_times(feed, replaced, trips, follows, np.append(later, 0))
     if (expanded := feed.table("frequencies.txt", ("trip_id",)).trip_id.isin(replaced)).any():
         tables["frequencies.txt"] = feed.raw("frequencies.txt")[~expanded]
     written = feed.with_tables(tables)

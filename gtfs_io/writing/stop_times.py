@@ -8,15 +8,22 @@ from gtfs_io.feed.trip_names import identifying_columns
 from gtfs_io.times import past_midnight, to_seconds, to_times
 
 
-def rewrite_stop_times(feed: Feed, replaced: pd.Series, trips: pd.DataFrame, follows: pd.DataFrame) -> pd.DataFrame:
+def rewrite_stop_times(
+    feed: Feed, replaced: pd.Series, trips: pd.DataFrame, follows: pd.DataFrame, later: np.ndarray
+) -> pd.DataFrame:
     """Put the rows of `trips` (`trip_id`, `feed_trip_id`, `status`, `departure`) in place of the `replaced` ids'.
 
-    `follows` has `trip_id` and `next_trip_id` for each two trips that a block runs in a row.
+    `follows` has `trip_id` and `next_trip_id` for each two trips that a block runs in a row. `later` has the seconds
+    by which new running times delay a trip's calls, from its `first_call` on.
     """
     raw, rows = feed.raw("stop_times.txt"), feed.table("stop_times.txt", ("trip_id", "stop_sequence"))
     is_replaced = rows.trip_id.isin(replaced)
     rows = rows[is_replaced].astype({"stop_sequence": "int64"}).rename(columns={"trip_id": "feed_trip_id"})
-    copies = trips[["trip_id", "feed_trip_id", "status", "departure"]].reset_index(drop=True).reset_index(names="copy")
+    copies = (
+        trips[["trip_id", "feed_trip_id", "status", "departure", "first_call"]]
+        .reset_index(drop=True)
+        .reset_index(names="copy")
+    )
     copies = copies.merge(rows.reset_index(names="row")).sort_values(["copy", "stop_sequence"], ignore_index=True)
     new = raw.loc[copies.row].reset_index(drop=True)
 
@@ -25,6 +32,7 @@ def rewrite_stop_times(feed: Feed, replaced: pd.Series, trips: pd.DataFrame, fol
     last = np.append(first[1:], len(copies)) - 1
     started = np.where(np.isnan(was["departure_time"]), was["arrival_time"], was["departure_time"])[first]
     move = copies.departure.to_numpy() - np.repeat(started, last - first + 1)
+    move += later.take(copies.first_call + copies.groupby("copy").cumcount(), mode="clip")
     read = past_midnight(was["arrival_time"], was["departure_time"], copies["copy"].to_numpy())
     now = {column: seconds + move for column, seconds in zip(was, read, strict=True)}
     ids = pd.Index(copies.trip_id.iloc[first])

@@ -10,6 +10,7 @@ from gtfs_io.writing.rewrite import NewFeed
 from pipeline.assets.draft import Draft
 from pipeline.assets.network import NetworkSurvey
 from pipeline.assets.run import RunContext
+from pipeline.assets.running_times import RunningTimes
 from pipeline.assets.step import AssetStep, Metadata
 from pipeline.hashing import digest, product, sha256
 from pipeline.progress import log
@@ -25,6 +26,7 @@ def check_draft(
     schedule: Schedule,
     network: NetworkSurvey,
     counts: Observed,
+    running_times: RunningTimes,
     timetables: PlanAccount,
     blocks: BlockedPlan,
     new_feed: NewFeed,
@@ -39,6 +41,7 @@ def check_draft(
         planned=new_feed.planned,
         ledger=counts.counts.ledger,
         schedule=schedule,
+        retimed=running_times.schedule,
         agency_zip=start.source_zip if start.follows else None,
         feed_errors=network.feed_errors,
         reference_date=network.reference_date,

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import dagster as dg
@@ -15,13 +15,16 @@ from engines.model.garage import UNPLACED_DEPOT
 from engines.model.layovers import DEFAULT_LAYOVER_IN_WORDS
 from engines.planning.final_blocks import BlockedPlan
 from engines.planning.plan import PlanAccount
+from engines.planning.truer_times import figures_as_scheduled
 from gtfs_io.counts import Counts, match_rates
 from gtfs_io.feed.schedule import Schedule
-from gtfs_io.findings import Finding
+from gtfs_io.findings import Code, Finding
+from gtfs_io.streets.graph import StreetMap
 from gtfs_io.writing.rewrite import NewFeed
 from pipeline.assets.demand import LineDemand
 from pipeline.assets.network import NetworkSurvey
 from pipeline.assets.plan import plan_findings
+from pipeline.assets.running_times import AS_SCHEDULED, RunningTimes
 from pipeline.assets.step import AssetStep, Metadata
 from pipeline.progress import log
 from pipeline.replanning.counts import Observed
@@ -29,14 +32,24 @@ from pipeline.report import Content, LineContent, report_files
 from pipeline.settings import Settings
 from pipeline.tables.garage_files import capacity_file, tods_file
 from pipeline.tables.published import csv_tables, published_moves, published_trips
+from pipeline.tables.running_time_tables import running_times_file
+from pipeline.tables.street_deadheads import street_ways
 from pipeline.tables.timed_transfers import transfer_table
+
+BASELINE_RETIMED = Code(
+    "baseline_retimed", "info", "The plan is compared with today's timetable on the plan's running times.",
+    "Nothing. The summary also has today's figures on the feed's own times.",
+)  # fmt: skip
 
 SUMMARY_FORMAT = 1
 # The findings that a reader of the summary must see, since its figures depend on them.
 _ASSUMING = (
     "goal_not_met",
+    "running_times_observed",
+    "baseline_retimed",
     "baseline_blocked",
     "vehicles_assumed",
+    "deadheads_routed",
     "deadheads_estimated",
     "lines_not_counted",
     "todays_blocks_faulty",
@@ -50,12 +63,13 @@ class DraftSettings:
     since: str
     costs_given: bool  # none of the vehicles' costs is a default
     layover_given: bool
+    streets: StreetMap | None = field(default=None, repr=False)  # the network's version covers it
 
     @classmethod
-    def of(cls, settings: Settings) -> "DraftSettings":
+    def of(cls, settings: Settings, streets: StreetMap | None = None) -> "DraftSettings":
         costs_given = bool(settings.vehicles) and all(each.has_costs for each in settings.vehicles)
         layover_given = (settings.blocking.layover_minutes, settings.blocking.layover_share) != (None, None)
-        return cls(settings.goal, settings.since, costs_given, layover_given)
+        return cls(settings.goal, settings.since, costs_given, layover_given, streets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,15 +90,26 @@ def write_draft(
     timetables: PlanAccount,
     blocks: BlockedPlan,
     new_feed: NewFeed,
+    running_times: RunningTimes = AS_SCHEDULED,
 ) -> Draft:
     log.info("writing the reports")
     ledger, reading = counts.counts.ledger, (*schedule.findings, *network.findings, *counts.counts.findings)
-    findings = [*reading, *plan_findings(timetables, blocks), *new_feed.findings]
+    findings = [*reading, *running_times.findings, *plan_findings(timetables, blocks), *new_feed.findings]
+    if running_times.network:
+        timetables, said = _with_scheduled_baseline(timetables, network, blocks, counts.counts)
+        findings.append(said)
     summary = _summary(own.goal, network, counts.counts, timetables, findings)
     trips, moves = published_trips(schedule, blocks, new_feed), published_moves(blocks, new_feed, blocks.result.moves)
     driven = published_moves(blocks, new_feed, as_driven_between_terminals(blocks.problem, blocks.result.moves))
-    tables = csv_tables(network.terminals, blocks, trips, driven)
-    tables["timed_transfers.csv"] = transfer_table(network.transfers, network.trips_by_day(), blocks.trips)
+    terminals, ways = network.terminals, None
+    if own.streets and network.kerbs is not None:
+        terminals = terminals.assign(on_the_map=terminals.terminal.isin(network.kerbs.index))
+        empty = moves[(moves.kind != "trip") & (moves.day_type == network.reference_day)]
+        ways = street_ways(own.streets, network.kerbs, empty[empty["from"] != empty["to"]])
+    tables = csv_tables(terminals, blocks, trips, driven)
+    tables["timed_transfers.csv"] = _transfers(network, running_times.network, blocks)
+    if running_times.tables:
+        tables["running_times.csv"] = running_times_file(running_times.tables)
     if len(ledger):
         tables["counts.csv"] = ledger.drop(columns="count_id")
     files = {
@@ -101,7 +126,7 @@ def write_draft(
     content = Content(
         summary=summary,
         feed=new_feed.feed,
-        schedule=schedule,
+        schedule=running_times.schedule or schedule,
         dates=schedule.between(own.since).dates,
         todays_trips=today.set_axis(["trip_id", "vehicle", "expected_load"], axis=1),
         trips=trips,
@@ -117,8 +142,34 @@ def write_draft(
         assumptions=_assumptions(own, blocks.problem, findings),
         steps=blocks.result.steps,
         stages=blocks.result.stages,
+        running_times=running_times.tables,
+        street_ways=ways,
     )
     return Draft(files | report_files(content))
+
+
+def _with_scheduled_baseline(
+    timetables: PlanAccount, network: NetworkSurvey, blocks: BlockedPlan, counts: Counts
+) -> tuple[PlanAccount, Finding]:
+    """With today's figures on the feed's own running times, which `network` has."""
+    sides, assumed = timetables.comparison, counts.capacities.empty
+    was = figures_as_scheduled(network, blocks.problem.vehicles, timetables.today, types_assumed=assumed)
+    now = sides["before"]
+    message = (
+        f"Today's figures are for today's timetable on the new running times, its blocks cut where no layover is left. "
+        f"On the feed's own times it costs {was['cost']:,.0f} on {was['buses']:,} buses, so the new times account for "
+        f"{now['cost'] - was['cost']:+,.0f} and {now['buses'] - was['buses']:+} buses."
+    )
+    comparison = sides | {"baseline": sides["baseline"] | {"as_scheduled": was}}
+    return replace(timetables, comparison=comparison), BASELINE_RETIMED.found(message)
+
+
+def _transfers(network: NetworkSurvey, retimed: NetworkSurvey | None, blocks: BlockedPlan) -> pd.DataFrame:
+    """Today's connections are those of the feed, on its own running times."""
+    table = transfer_table(network.transfers, network.trips_by_day(), blocks.trips)
+    if retimed is None:
+        return table
+    return table.assign(**transfer_table(retimed.transfers, retimed.trips_by_day(), blocks.trips).filter(like="_after"))
 
 
 def _summary(
@@ -190,7 +241,7 @@ STEP = AssetStep(
     "draft",
     "publishing",
     {"draft": "Every file of the release: the feed, the report, the workbook and the tables."},
-    settings=lambda run: DraftSettings.of(run.settings),
+    settings=lambda run: DraftSettings.of(run.settings, run.inputs.street_map(run.settings, run.work)),
     make=write_draft,
     describe=_described,
 )

@@ -15,6 +15,7 @@ from pipeline.assets import (
     new_feed,
     plan,
     release,
+    running_times,
     schedule,
 )
 from pipeline.assets.run import RunContext
@@ -23,8 +24,11 @@ from pipeline.errors import RunFailed
 from pipeline.hashing import digest, product
 from pipeline.tables import store
 
-_MODULES = inputs, feed, schedule, network, counts, demand, plan, new_feed, draft, checked_draft, release
-STEPS: tuple[AssetStep, ...] = tuple(module.STEP for module in _MODULES)
+STEPS: tuple[AssetStep, ...] = (
+    *(module.STEP for module in (inputs, feed, schedule, network, counts, running_times)),
+    *(running_times.StepOnRunningTimes.of(module.STEP) for module in (demand, plan)),
+    *(module.STEP for module in (new_feed, draft, checked_draft, release)),
+)
 _STEP_OF = {asset: step for step in STEPS for asset in step.assets}
 
 

@@ -1,6 +1,6 @@
 """The asset `network`: what is to be planned, and the terminals, deadheads and layovers that it is planned with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
@@ -10,19 +10,18 @@ import pandas as pd
 from engines.model.deadheads import DeadheadTable
 from engines.model.layovers import asked_layover, layovers
 from engines.model.network import Network, usual_longest_blocks
-from gtfs_io.feed.deadheads import overlaid, read_deadheads
 from gtfs_io.feed.files import Feed
 from gtfs_io.feed.points import calls_for_riders
 from gtfs_io.feed.schedule import NOTHING_TO_PLAN, Schedule
-from gtfs_io.feed.terminals import TerminalStop, cluster_terminals, estimate_deadheads, terminals_by_name, todays_links
+from gtfs_io.feed.terminals import TerminalStop, cluster_terminals, terminals_by_name, todays_links
 from gtfs_io.feed.transfers import linked_trips, timed_transfers, trips_in_transfers
 from gtfs_io.findings import Code, Finding, InputError
+from gtfs_io.streets.graph import StreetMap
 from gtfs_io.writing.validate import validator_errors
 from pipeline.assets.step import AssetStep, Metadata
 from pipeline.progress import log
 from pipeline.settings import Settings
 from pipeline.settings.blocking import BlockingSettings, Depot
-from pipeline.settings.section import SETTING_WRONG
 from pipeline.settings.timetable import NamedTransfer
 from pipeline.tables.agency_rules import (
     allowed_vehicles,
@@ -33,14 +32,12 @@ from pipeline.tables.agency_rules import (
     ruled,
     standing_spaces,
 )
+from pipeline.tables.deadheads import deadhead_rows
 from pipeline.tables.held_buses import hold_buses, links_across
 from pipeline.tables.links import ENDS, hard_links
+from pipeline.tables.street_deadheads import KerbRow, street_deadheads
 from pipeline.tables.timed_transfers import Transfers, timed_transfers_of
 
-DEADHEADS_ESTIMATED = Code(
-    "deadheads_estimated", "info", "Terminals and deadhead times are estimated from the stops' positions.",
-    "Check deadheads.csv against what drivers know, and name a corrected copy in the setting blocking.deadheads.",
-)  # fmt: skip
 TODAYS_BLOCKS_FAULTY = Code(
     "todays_blocks_faulty", "warning", "Some of the input feed's own blocks overlap, or jump between far places.",
     "Nothing is needed: the new blocks replace them, and today's fleet counts such a block as several buses.",
@@ -50,7 +47,6 @@ FEED_HAS_ERRORS = Code(
     "Correct them where the feed is made.",
 )  # fmt: skip
 
-FARTHEST_DEPOT_KM = 300  # from any terminal; further than that, its position is a slip of the pen
 _LAYOVER_KEYS = "layover_share", "layover_minutes"
 _FOR_THE_SEARCH = {"method", "time_limit_seconds"}  # of [blocking]: these do not shape the network
 
@@ -62,25 +58,30 @@ class NetworkSettings:
     pinned_trips: tuple[str, ...]
     transfers: tuple[NamedTransfer, ...]
     since: str
+    # Not part of a basis: the map is known by its hash, wherever its cache is.
+    streets: StreetMap | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, settings: Settings) -> "NetworkSettings":
+    def of(cls, settings: Settings, streets: StreetMap | None = None) -> "NetworkSettings":
         rules = BlockingSettings(**{key: value for key, value in settings.blocking if key not in _FOR_THE_SEARCH})
         names, timetable = tuple(each.name for each in settings.fleet), settings.timetable
-        return cls(rules, names, timetable.pinned_trips, timetable.transfers, settings.since)
+        if rules.streets and not streets:
+            streets = StreetMap(Path(rules.streets))
+        return cls(rules, names, timetable.pinned_trips, timetable.transfers, settings.since, streets)
 
 
 @dataclass(frozen=True, eq=False)
 class NetworkSurvey(Network):
     """The network, with the stops of its terminals and what was found on the way.
 
-    `feed_errors` is the validator's count of each error in the input.
+    `feed_errors` is the validator's count of each error in the input. There are `kerbs` if there is a street map.
     """
 
     terminals: Annotated[pd.DataFrame, TerminalStop]
     transfers: Transfers
     feed_errors: dict[str, int]
     findings: tuple[Finding, ...]
+    kerbs: Annotated[pd.DataFrame | None, KerbRow] = None
 
 
 def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> NetworkSurvey:
@@ -98,7 +99,12 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
     depots = _depots(blocking)
     places = schedule.stops.loc[terminals.terminal.unique(), ["name", "lat", "lon"]]
     places = pd.concat([places, depots.set_index(depots["name"])[places.columns]]).astype(places.dtypes)
-    deadheads, findings = _deadheads(blocking, schedule, terminals, terminal_of, places, driven)
+    streets = None
+    if own.streets:
+        log.info("routing deadheads on the street map")
+        day_type, kmh = day_types.index[0], blocking.deadhead_speed_kmh
+        streets = street_deadheads(own.streets, schedule, day_type, terminal_of, places, kmh)
+    deadheads, findings = deadhead_rows(blocking, schedule, terminals, terminal_of, places, driven, streets)
     table = DeadheadTable.of(deadheads, places.index)
     transfers = pd.concat([linked_trips(feed), links_across(schedule)])
     links, unkept = hard_links(blocking.linked_trips, schedule, trips, transfers, table)
@@ -113,8 +119,7 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
     pinned |= trips.index.isin(own.pinned_trips) | today.feed_trip_id.isin(own.pinned_trips) | today.closed
     timed = timed_transfers_of(schedule, day_types.index, terminals, timed_transfers(feed), own.transfers)
     pinned, connects = pinned | trips.index.isin(timed.stated), trips.index.isin(timed.found)
-    share, least = (ruled(blocking, key, trips, terminal_of, "to").astype(float) for key in _LAYOVER_KEYS)
-    asked, linked = asked_layover(trips.running, share, least * 60), links.set_index("from_trip_id").spare
+    asked, linked = asked_layovers(blocking, trips, terminal_of), links.set_index("from_trip_id").spare
     trips = trips.assign(
         layover=layovers(trips, asked, driven, linked, table).clip(lower=held.busy),
         usual_layover=layovers(trips, asked * np.nan, driven, linked, table).clip(lower=held.busy),
@@ -126,14 +131,12 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
         longest_wait=ruled(blocking, "longest_wait_minutes", trips, terminal_of, "from").astype(float) * 60,
     )
 
-    hours = blocking.max_block_hours
-    longest = float(round(hours * 3600)) if hours else usual_longest_blocks(day_types.index, trips, driven)
     findings += [*_block_faults(driven, schedule), *unkept, *held.findings, *apart, *timed.findings]
     if errors := validator_errors(feed.zipped(), day_types.first_date.iloc[0]):
         listed = ", ".join(f"{code} ({count:,})" for code, count in errors.items())
         findings.append(FEED_HAS_ERRORS.found(f"The input feed has validator errors of its own: {listed}."))
     return NetworkSurvey(
-        day_types=day_types.assign(longest_block=longest),
+        day_types=day_types.assign(longest_block=longest_blocks(blocking, day_types.index, trips, driven)),
         trips=trips,
         allowed=allowed_vehicles(blocking, own.vehicles, schedule.routes.index),
         places=places.rename_axis("place"),
@@ -141,14 +144,29 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
         depots=depots.rename(columns={"name": "depot"}).drop(columns=["lat", "lon"]) if len(depots) else None,
         links=links[ENDS],
         todays_links=driven,
-        calls=_calls(schedule) if trips["shift"].any() else None,
+        calls=stop_calls(schedule) if trips["shift"].any() else None,
         garage=garage_rules(blocking),
         standing_spaces=standing_spaces(blocking, terminal_of),
         terminals=terminals,
         transfers=timed.transfers,
         feed_errors=errors,
         findings=tuple(findings),
+        kerbs=streets.kerbs if streets else None,
     )
+
+
+def asked_layovers(blocking: BlockingSettings, trips: pd.DataFrame, terminal_of: pd.Series) -> pd.Series:
+    """By trip, the seconds that the settings ask; NaN where they say nothing."""
+    share, least = (ruled(blocking, key, trips, terminal_of, "to").astype(float) for key in _LAYOVER_KEYS)
+    return asked_layover(trips.running, share, least * 60)
+
+
+def longest_blocks(
+    blocking: BlockingSettings, day_types: pd.Index, trips: pd.DataFrame, driven: pd.DataFrame
+) -> pd.Series | float:
+    """By day type, the limit on a block's length in seconds."""
+    hours = blocking.max_block_hours
+    return float(round(hours * 3600)) if hours else usual_longest_blocks(day_types, trips, driven)
 
 
 def _depots(blocking: BlockingSettings) -> pd.DataFrame:
@@ -156,39 +174,8 @@ def _depots(blocking: BlockingSettings) -> pd.DataFrame:
     return depots.assign(capacity=depots.capacity.astype(float).fillna(np.inf), operator=depots.operator.fillna(""))
 
 
-def _deadheads(
-    own: BlockingSettings,
-    schedule: Schedule,
-    terminals: pd.DataFrame,
-    terminal_of: pd.Series,
-    places: pd.DataFrame,
-    driven: pd.DataFrame,
-) -> tuple[pd.DataFrame, list[Finding]]:
-    depots = [depot.name for depot in own.depots]
-    # A depot is a terminal with one stop.
-    members = pd.concat([terminals, pd.DataFrame({"stop_id": depots, "terminal": depots}, dtype="str")])
-    stops = pd.concat([schedule.stops, places.loc[depots]])
-    estimates = estimate_deadheads(stops, members, driven, own.deadhead_detour, own.deadhead_speed_kmh)
-    nearest = estimates[estimates["from"].isin(depots) & ~estimates["to"].isin(depots)].groupby("from").km.min()
-    if (nearest > FARTHEST_DEPOT_KM).any():
-        message = f"The depot {nearest.idxmax()} is {nearest.max():,.0f} km from the nearest terminal."
-        raise InputError(SETTING_WRONG.found(message, cure="Check its lat and lon."))
-    given, findings = estimates[:0].assign(start=np.nan, end=np.nan), list[Finding]()
-    if own.deadheads:
-        place_of = pd.concat([terminal_of, pd.Series(depots, depots, dtype="str")])
-        given, findings = read_deadheads(Path(own.deadheads), place_of, places, estimates)
-    deadheads = overlaid(given, estimates if own.estimate_deadheads else estimates[:0])
-    if estimated := len(deadheads) - len(given):
-        message = (
-            f"{estimated:,} deadheads between the {len(places):,} terminals{' and depots' * bool(depots)} are "
-            f"estimates: {own.deadhead_detour:g} times the straight line at {own.deadhead_speed_kmh:g} km/h, or as "
-            "fast as today's blocks drive them."
-        )
-        findings.append(DEADHEADS_ESTIMATED.found(message))
-    return deadheads, findings
-
-
-def _calls(schedule: Schedule) -> pd.DataFrame:
+def stop_calls(schedule: Schedule) -> pd.DataFrame:
+    """`StopCall`s."""
     calls = calls_for_riders(schedule)
     stop = calls.groupby(["route_id", "direction_id", "stop_id", "access"]).ngroup()
     return pd.DataFrame({"source_trip_id": calls.trip_id, "stop": stop, "offset": calls.time - calls.departure})
@@ -226,7 +213,7 @@ STEP = AssetStep(
     "network",
     "reading",
     {"network": "Terminals, deadheads, layovers and today's blocks."},
-    settings=lambda run: NetworkSettings.of(run.settings),
+    settings=lambda run: NetworkSettings.of(run.settings, run.inputs.street_map(run.settings, run.work)),
     make=derive_network,
     describe=_described,
     basis=lambda run: (NetworkSettings.of(run.settings), run.inputs.hashes["other"]),

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -13,6 +13,7 @@ from engines.model.stranding import stranded_stop
 from engines.planning.final_blocks import BlockedPlan
 from gtfs_io.feed.changes import day_changes, route_changes
 from gtfs_io.feed.files import Feed
+from gtfs_io.feed.running_times import retimed_routes, where_trips_start
 from gtfs_io.feed.schedule import Schedule, read_schedule
 from gtfs_io.writing.validate import validator_errors
 from pipeline.releases.output_folder import FEED, OutputFolder
@@ -32,6 +33,7 @@ class DraftUnderTest:
     planned: pd.DataFrame  # `WrittenTrip`s: what the feed should hold
     ledger: pd.DataFrame  # of the counts
     schedule: Schedule  # the one that was planned from
+    retimed: Schedule | None  # the same on the plan's running times, if those are new
     agency_zip: bytes | None  # the agency's own feed, if that is another
     feed_errors: dict[str, int]  # the validator's, in the feed that was planned from
     reference_date: str
@@ -92,9 +94,15 @@ def blocks_drivable(draft: DraftUnderTest) -> Answer:
 
 def nobody_stranded(draft: DraftUnderTest) -> Answer:
     """No stop loses its first or last bus, or gets a gap longer than both the policy headway and today's."""
-    found = stranded(draft.schedule, draft.drafted, draft.rules)
+    todays = [draft.schedule]
+    if draft.retimed:  # a bus that is given the time that it takes is no later than it was
+        earlier = replace(draft.schedule, dates=draft.schedule.dates[draft.schedule.dates.index < draft.since])
+        todays = [own for own in (earlier, draft.retimed.between(draft.since)) if len(own.dates)]
+    found = [fault for today in todays for fault in stranded(today, draft.drafted, draft.rules)]
     if draft.agency_zip and not found:
-        ahead = stranded(draft.agencys.between(draft.since), draft.drafted, draft.rules)
+        agencys, routes = draft.agencys.between(draft.since), retimed_routes(draft.agencys, draft.drafted)
+        old, new = (where_trips_start(own, routes, agencys) for own in (agencys, draft.drafted))
+        ahead = stranded(old, new, draft.rules)
         found = [f"Against the agency's own feed: {fault}" for fault in ahead]
     return found, "Every stop keeps its first and last bus, and no gap is too long."
 

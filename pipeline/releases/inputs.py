@@ -9,12 +9,14 @@ from typing import Any
 
 from gtfs_io.feed.membership import may_belong
 from gtfs_io.findings import InputError
+from gtfs_io.streets.graph import StreetMap
 from pipeline.errors import RunFailed
 from pipeline.hashing import digest, product
 from pipeline.places.copies import copy_folder, local_path
 from pipeline.places.folders import LocalFolder, folder_at
 from pipeline.progress import log
 from pipeline.redaction import redacted, shown
+from pipeline.releases.large_files import remembered_hash
 from pipeline.settings import Settings
 from pipeline.urls import PLACE_WRONG, is_url, is_web
 
@@ -36,6 +38,14 @@ class Inputs:
     rules: str
     fingerprint: str
 
+    def street_map(self, settings: Settings, work: Path) -> StreetMap | None:
+        """The one that the settings name, with its cache in the work folder."""
+        if not (place := settings.blocking.streets):
+            return None
+        return StreetMap(
+            Path(place), work / "streets", digest([*self.hashes["other"][settings.named_files.index(place)].values()])
+        )
+
 
 def gather_inputs(settings: Settings, work: Path) -> Inputs:
     feed = local_feed(settings.required("gtfs"), work)
@@ -48,7 +58,10 @@ def gather_inputs(settings: Settings, work: Path) -> Inputs:
     hashes = {
         "gtfs": _hashes(feed, of_the_feed),
         "apc": [_hashes(path) for path in counts],
-        "other": [_hashes(Path(path)) for path in settings.named_files],
+        "other": [
+            _map_hash(Path(path), work) if path == settings.blocking.streets else _hashes(Path(path))
+            for path in settings.named_files
+        ],
     }
     rules = digest([settings.model_dump(mode="json", exclude=_NOT_PLANNING), hashes["other"]])
     care = settings.unattended.model_dump(exclude=_NOT_CARE)
@@ -125,6 +138,13 @@ def _hashes(path: Path, wanted: Callable[[str], bool] = bool) -> dict[str, str]:
         except OSError:
             hashes[name or path.name] = "unreadable"
     return hashes
+
+
+def _map_hash(path: Path, work: Path) -> dict[str, str]:
+    try:
+        return {path.name: remembered_hash(path, work)}
+    except OSError:
+        return {path.name: "unreadable"}
 
 
 def _whole(place: str) -> str:

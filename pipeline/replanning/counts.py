@@ -16,6 +16,7 @@ import pandas as pd
 
 from gtfs_io.counts import CountOptions, Counts, Records, match_counts, read_counts
 from gtfs_io.counts.ledger import CORRECTED, REJECTED, SUMMARY, rejections
+from gtfs_io.counts.passings import ClockedTrips
 from gtfs_io.counts.screening import ODD_DAYS, day_ratios
 from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Code, Finding, InputError
@@ -186,7 +187,10 @@ def _joined(parts: dict[str, Observed | tuple[Finding, ...]], reading: tuple[Fin
         findings.append(DATES_UNUSABLE.found(f"Left out: {', '.join(bad)}. {bad[max(bad)][0].message}"))
     loads, capacities = stacked(part.counts.loads for part in good), pd.concat(part.counts.capacities for part in good)
     overruns = stacked(part.counts.overruns for part in good)
-    counts = Counts(loads, ledger, capacities, overruns, (*findings, *_totals(ledger)))
+    clocked = ClockedTrips(
+        stacked(part.counts.clocked.trips for part in good), stacked(part.counts.clocked.passings for part in good)
+    )
+    counts = Counts(loads, ledger, capacities, overruns, (*findings, *_totals(ledger)), clocked)
     return Observed(counts, stacked(part.observations for part in good))
 
 
@@ -222,4 +226,5 @@ def _without_odd_days(found: Observed, options: CountOptions) -> Observed:
         table[~table.service_date.isin(odd.index)].reset_index(drop=True)
         for table in (counts.loads, counts.overruns, observations)
     )
-    return Observed(Counts(loads, ledger, counts.capacities, overruns, findings), observations)
+    clocked = counts.clocked.only(~counts.clocked.trips.service_date.isin(odd.index))
+    return Observed(Counts(loads, ledger, counts.capacities, overruns, findings, clocked), observations)

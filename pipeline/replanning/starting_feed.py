@@ -59,6 +59,12 @@ class StartingFeed:
         return sha256(self.source_zip)
 
     @property
+    def has_observed_times(self) -> bool:
+        """Whether the running times of `feed` were estimated from counts."""
+        timetable = self.follows.settings.get("timetable", {}) if self.follows else {}
+        return timetable.get("running_times") == "observed"
+
+    @property
     def standards(self) -> list[LineStandard]:
         return self.follows.standards if self.follows and self.steady else []
 

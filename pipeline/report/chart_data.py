@@ -12,6 +12,8 @@ from engines.blocking.deficit.day import DeficitDay
 from engines.blocking.deficit.explain import least_fleet, lower_bounds, terminal_functions
 from engines.model.blocks import BlockingProblem
 from pipeline.report.content import LineContent
+from pipeline.report.json_numbers import json_numbers as _values
+from pipeline.report.running_times import running_time_data
 from pipeline.report.tables import LINE, Tables
 
 Json = dict[str, Any]
@@ -23,15 +25,8 @@ STOPS_IN_A_SKETCH = 25  # of a route on the map
 
 def chart_data(tables: Tables) -> dict[str, Json]:
     """One part for each need, so that the page parses only what a view shows."""
-    return {"plan": _plan(tables), "lines": _lines(tables), "fleet": _fleet(tables), "steps": _steps(tables)}
-
-
-def _values(values: ArrayLike, digits: int = 0) -> list[Any]:
-    """Numbers for JSON: rounded, whole where they can be, and null where unknown."""
-    numbers = np.asarray(values, float).round(digits)
-    known = np.isfinite(numbers)
-    plain = np.where(known, numbers, 0).astype(float if digits else np.int64)
-    return np.ma.masked_array(plain, ~known).tolist()
+    parts = {"plan": _plan, "lines": _lines, "fleet": _fleet, "steps": _steps, "times": running_time_data}
+    return {name: part(tables) for name, part in parts.items()}
 
 
 def _ranks(tables: Tables, names: pd.Series) -> list[int]:
@@ -173,6 +168,19 @@ def _fleet(tables: Tables) -> Json:
         "withoutDeadheads": sum(function.peak for function in terminal_functions(problem).values()),
         "today": content.summary["before"].get("buses"),
         "sketches": _route_sketches(tables),
+        "ways": _street_ways(tables),
+    }
+
+
+def _street_ways(tables: Tables) -> dict[str, list[list[float]]] | None:
+    """The points of each empty drive that follows the street map, by the positions of its two places."""
+    if (points := tables.content.street_ways) is None:
+        return None
+    points = points.round(4)  # about ten metres
+    points = points[(points != points.shift()).any(axis=1)]
+    return {
+        " ".join(map(str, _places(tables, list(ends)))): _values(own[["lat", "lon"]], 4)
+        for ends, own in points.groupby(["from", "to"])
     }
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from engines.demand.profile import LoadProfile
+from engines.demand.times.observed import RunningTimeTables
 from engines.model.blocks import BlockingProblem
 from gtfs_io.feed.files import Feed
 from gtfs_io.feed.schedule import Schedule
@@ -52,6 +53,8 @@ class Content:
     coverage: by route, as the feed or else the counts name it: trips `counted`, `matched` and `used`, and `reasons`.
     assumptions: one sentence for each estimate or default that the figures rest on.
     transfers: `timed_transfers.csv`.
+    running_times: scheduled against observed, if the counts have observed times.
+    street_ways: with a street map, the points (`lat`, `lon`) of the reference day's empty drives (`from`, `to`).
     steps, stages: those of the `BlockingResult`, if the deficit method was used.
     """
 
@@ -73,3 +76,5 @@ class Content:
     steps: pd.DataFrame | None = None
     stages: pd.DataFrame | None = None
     transfers: pd.DataFrame | None = None
+    running_times: RunningTimeTables | None = None
+    street_ways: pd.DataFrame | None = None

@@ -25,6 +25,7 @@ SCRIPTS = (
     "map",
     "steps",
     "fleet",
+    "times",
     "main",
 )
 SEVERITIES = ("error", "warning", "info")
@@ -49,6 +50,8 @@ def render_page(tables: Tables) -> str:
         forecast_basis=summary.forecast_basis(tables),
         figures=summary.figures(tables),
         fleet=summary.fleet(tables),
+        retiming=summary.retiming(tables),
+        timed=content.running_times is not None,
         gains=gains.to_dict("records"),
         losses=losses.to_dict("records"),
         fullest=summary.fullest_trips(tables).to_dict("records"),

@@ -1,7 +1,7 @@
 """The summary in words and figures. The page and the workbook both show these, and all come from summary.json."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_HALF_UP, Decimal
 from math import ceil
 from typing import Literal
@@ -17,6 +17,7 @@ LEAST_SHARE = 0.0005  # a smaller one would print as 0.0%
 LINES_SHOWN = 6
 WELL_ABOVE = 1.25  # times the desired load
 NEUTRAL = ("trips", "service_hours", "longest_block_hours")
+RETIMED = ("cost", "buses", "service_hours", "paid_hours")  # the measures that new running times are accounted for in
 NOTICEABLE_WAIT = 0.1  # minutes
 MEASURES: dict[str, tuple[str, Unit, str]] = {
     "cost": ("Cost for the day", "count", "Buses, distance and paid time, at the rates in the settings"),
@@ -115,9 +116,23 @@ def fleet(tables: Tables) -> list[Figure]:
     ]
 
 
+def retiming(tables: Tables) -> list[tuple[Figure, Figure]]:
+    """Where running times are new: what they do to each of today's figures, and what planning then does."""
+    summary, known = tables.content.summary, figures(tables)
+    if not (scheduled := summary["baseline"].get("as_scheduled")):
+        return []
+    return [(replace(known[key], before=scheduled[key], after=known[key].before), known[key]) for key in RETIMED]
+
+
 def headline(tables: Tables) -> str:
     known = figures(tables)
     cost, buses, wait = known["cost"], known["buses"], known["mean_wait_minutes"]
+    if steps := retiming(tables):
+        whole = replace(cost, before=steps[0][0].before)
+        return (
+            f"On its new running times the plan costs {_compared(whole, 'less', 'more')} today, and "
+            f"{_compared(cost, 'less', 'more')} today's timetable would on those times."
+        )
     if (
         tables.content.summary["baseline"]["basis"] != "todays_blocks"
         and not tables.content.summary["lines"]["rebuilt"]
@@ -144,7 +159,8 @@ def account(tables: Tables) -> list[str]:
     elif (moved := (status != "kept").sum()) > 0:
         words = [f"Every line keeps today's trips, and {moved:,} of them leave a few minutes earlier or later."]
     else:
-        words = ["Every trip leaves when it does today; only the blocks are planned."]
+        planned = "its running time and the blocks" if retiming(tables) else "the blocks"
+        words = [f"Every trip leaves when it does today; only {planned} are planned."]
     day = f"The busiest day has {trips.show(trips.after)} trips on {_buses(buses.after)}"
     if summary["baseline"]["basis"] != "todays_blocks":
         reason = "has no blocks" if summary["baseline"]["basis"] == "no_blocks" else "has blocks that break the rules"
@@ -153,6 +169,8 @@ def account(tables: Tables) -> list[str]:
         words.append(f"{day}, {f'against {buses.before:,}' if buses.difference else 'as it has'} today.")
     else:
         words.append(f"{day}, against {trips.show(trips.before)} on {buses.show(buses.before)} today.")
+    if retiming(tables):
+        words.append("Here and below, today stands for today's timetable on the new running times.")
     if bound := summary["after"]["objective_lower_bound"]:
         objective = summary["after"]["objective"]
         gap = max(objective / bound - 1, 0)

@@ -36,9 +36,10 @@ function fleetView(section) {
     html("div", { class: "functions" }, [...figures.values()]),
     terminals.length > TERMINALS_AT_FIRST && showAll,
     steps.changes && stepsTopic(steps, axis),
-    topic("Terminals and deadheads", "A circle grows with the buses that its terminal needs, and a curve with the number of empty drives. Curves are not the roads driven.",
+    topic("Terminals and deadheads", `A circle grows with the buses that its terminal needs, and a line with the number of empty drives. ${
+      data.ways ? "Solid lines follow the streets (map data © OpenStreetMap contributors). Dashed curves are drives that the street map does not have." : "Curves are not the roads driven."}`,
       legend([["planned", "terminal"], ["deadhead", "deadhead"], moves.some((move) => move.kind === "pull_out") && ["pull_out", "depot, and drives to and from it"]].filter(Boolean)),
-      terminalMap(terminals, moves, data.sketches, pick)));
+      terminalMap(terminals, moves, data, pick)));
 }
 
 function ladder({ bounds, leastFleet, withoutDeadheads, today }, fleet) {

@@ -1,6 +1,6 @@
 // The address holds the view and its choices (#blocks?day=1&route=4), so links and the Back button work.
 
-const DRAWN_VIEWS = { lines: linesView, blocks: blocksView, fleet: fleetView };
+const DRAWN_VIEWS = { lines: linesView, times: timesView, blocks: blocksView, fleet: fleetView };
 
 function address() {
   const [name, query] = location.hash.slice(1).split("?");

@@ -3,10 +3,10 @@
 const KM_IN_A_DEGREE = 111.2;
 const MAP_LABELS = 14;
 
-function terminalMap(terminals, moves, sketches, onPick) {
+function terminalMap(terminals, moves, { sketches, ways }, onPick) {
   const depots = plan().places.filter((place) => place.isDepot);
   const placed = ({ lat, lon }) => lat != null && lon != null;
-  const points = [...terminals.map(({ place }) => place), ...depots].filter(placed).map(({ lat, lon }) => [lat, lon]).concat(sketches.flat());
+  const points = [...terminals.map(({ place }) => place), ...depots].filter(placed).map(({ lat, lon }) => [lat, lon]).concat(sketches.flat(), Object.values(ways ?? {}).flat());
   const [lats, lons] = [0, 1].map((at) => points.map((point) => point[at]));
   const middle = [lats, lons].map((values) => (least(values) + most(values)) / 2);
   const squeeze = Math.cos((middle[0] * Math.PI) / 180);
@@ -20,9 +20,12 @@ function terminalMap(terminals, moves, sketches, onPick) {
   const drives = [...groupBy(empty, ({ from, to }) => `${from.at} ${to.at}`).values()].map((own) => {
     const { kind, from, to, km } = own[0];
     const [[x1, y1], [x2, y2]] = [at(from), at(to)];
+    const way = ways?.[`${from.at} ${to.at}`];
     return svg("path", {
       class: `drive ${kind}`,
-      d: `M${x1},${y1}Q${(x1 + x2) / 2 + (y1 - y2) / 8},${(y1 + y2) / 2 + (x2 - x1) / 8} ${x2},${y2}`,
+      "stroke-linejoin": "round",
+      "stroke-dasharray": ways && !way && `2 ${4 + 2 * Math.sqrt(own.length)}`,
+      d: way ? linePath(way.map(project)) : `M${x1},${y1}Q${(x1 + x2) / 2 + (y1 - y2) / 8},${(y1 + y2) / 2 + (x2 - x1) / 8} ${x2},${y2}`,
       "stroke-width": 1.2 * Math.sqrt(own.length),
       "data-tip": `${from.name} → ${to.name}\n${count(own.length, KIND_NAMES[kind].toLowerCase())} of ${number(km, 1)} km`,
     });

@@ -1,0 +1,68 @@
+"""What observed times say of a bus: how punctual it was, and how long it stood only because it was early.
+
+Each function takes a table with a row for each bus at each stop, bus after bus and in order: `count_id`, `site` (a
+number for each stop of each pattern), `timepoint`, the scheduled `due` and `due_out`, and the observed `arrived` and
+`left`, of which one may be NaN. Times are seconds.
+"""
+
+import numpy as np
+import pandas as pd
+
+from engines.model.garage import LATE
+
+EARLY = 60  # a bus that leaves a timepoint more than this before its time is early
+ON_THE_DOT = 30  # a driver who holds may leave this much too soon
+HABIT_SPREAD = 0.3  # between stops, of the share of its earliness that a bus waits out
+SURE = 3  # standard errors, before buses are taken to hold at a stop
+
+
+def punctuality(passings: pd.DataFrame) -> pd.DataFrame:
+    """By count, at how many timepoints it was `early`, `on_time` and `late`: on leaving, where that is known."""
+    own = passings[passings.timepoint]
+    late = (own.left - own.due_out).fillna(own.arrived - own.due)
+    verdicts = {"early": late < -EARLY, "on_time": late.between(-EARLY, LATE), "late": late > LATE}
+    return pd.DataFrame(verdicts).groupby(own.count_id).sum()
+
+
+def unheld_arrivals(passings: pd.DataFrame) -> np.ndarray:
+    """When each bus would have reached each stop, had it never waited for its time."""
+    late = (passings.arrived - passings.due).fillna(passings.left - passings.due_out).astype(float)
+    held = _seen_holding(passings) + _inferred_holding(passings, late)
+    return (passings.due + late - (held.groupby(passings.count_id).cumsum() - held)).to_numpy()
+
+
+def _seen_holding(passings: pd.DataFrame) -> pd.Series:
+    """Where both times are known: an early bus that stands until its time, for longer than others stand there."""
+    dwell, early = (passings.left - passings.arrived).astype(float), passings.due - passings.arrived
+    unheld = dwell.where((early <= 0) | ~passings.timepoint)
+    usual = unheld.groupby(passings.site).transform("median").fillna(unheld.median()).fillna(0)
+    held = np.minimum(early, dwell - np.maximum(usual, passings.due_out - passings.due)).clip(lower=0)
+    return held.where(passings.timepoint & (passings.left >= passings.due_out - ON_THE_DOT)).fillna(0)
+
+
+def _inferred_holding(passings: pd.DataFrame, late: pd.Series) -> pd.Series:
+    """Where one is: buses hold at a timepoint if, the earlier they are, the more time they lose in passing it."""
+    lost = late.groupby(passings.count_id).shift(-1) - late
+    leaves_unseen = passings.timepoint & passings.left.isna()
+    arrives_unseen = (passings.timepoint & passings.arrived.isna()).shift(-1, fill_value=False)
+    hops = pd.DataFrame({"site": passings.site, "late": late, "lost": lost})[leaves_unseen | arrives_unseen].dropna()
+    # A clock's jitter makes an early bus seem to lose time too, but then a late one seems to gain as much.
+    behind = hops[hops.late > 0]
+    jitter = np.clip(_slopes(behind.late, behind.lost, behind.site)[0], -1, 0)
+    early = (-hops.late).clip(lower=0)
+    share = _slopes(early, hops.lost - jitter * hops.late, hops.site)[1]
+    held = np.minimum(early * hops.site.map(share), (lost + passings.due.diff().shift(-1))[hops.index].clip(lower=0))
+    return held.reindex(passings.index, fill_value=0.0).astype(float)
+
+
+def _slopes(x: pd.Series, y: pd.Series, site: pd.Series) -> tuple[float, pd.Series]:
+    """The slope of `y` on `x` within all sites, and each site's own between 0 and 1. One that is not sure is 0."""
+    x, y = (values - values.groupby(site).transform("mean") for values in (x, y))
+    xx, xy, freedom = (x * x).groupby(site).sum(), (x * y).groupby(site).sum(), len(x) - site.nunique() - 1
+    if freedom < SURE or not xx.sum():
+        return 0.0, xx * 0
+    noise = max(((y - x * xy.sum() / xx.sum()) ** 2).sum() / freedom, 1)
+    common = xy.sum() / xx.sum() * (abs(xy.sum()) > SURE * np.sqrt(noise * xx.sum()))
+    weight = noise / HABIT_SPREAD**2
+    own = (xy + weight * common) / (xx + weight)
+    return common, own.where(own > SURE * np.sqrt(noise / (xx + weight)), 0).clip(upper=1)

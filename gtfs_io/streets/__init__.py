@@ -1,0 +1,1 @@
+"""An OpenStreetMap extract, and the drives of a bus along its streets."""
