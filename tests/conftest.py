@@ -13,6 +13,17 @@ def demo_release(tmp_path_factory):
     return run_job(load_settings(gtfs=str(feed), apc=[str(counts)], out=str(folder / "out")))
 
 
+@pytest.fixture(scope="session")
+def retimed_release(tmp_path_factory):
+    """The same of a small town whose route A is slower than scheduled, planned on observed running times."""
+    from tests.pipeline.times.slow_town import SlowTown
+
+    town = SlowTown(tmp_path_factory.mktemp("retimed"))
+    town.count([-3, -2, -1])
+    town.configure(town.OBSERVED)
+    return town.run()
+
+
 def pytest_collection_modifyitems(items):
     # The daemon's tests mostly wait. Started first, they do not leave one worker idle at the end.
     items.sort(key=lambda item: item.path.name != "test_services.py")

@@ -98,6 +98,7 @@ def _settings_file(tiles: Path) -> Path:
     settings["mjolnir"] |= {"include_bicycle": False, "include_pedestrian": False}
     limits = {"max_matrix_location_pairs": _UNLIMITED, "max_matrix_distance": _FARTHEST_METRES}
     settings["service_limits"]["bus"] |= limits
+    settings["loki"]["use_connectivity"] = False  # or one terminal on an island would fail the whole matrix
     settings["thor"]["source_to_target_algorithm"] = "timedistancematrix"
     (tiles / "valhalla.json").write_text(json.dumps(settings), encoding="utf-8")
     return tiles / "valhalla.json"

@@ -16,7 +16,8 @@ from gtfs_io.streets.graph import StreetMap, graph_folder, open_graph
 OFF_THE_MAP_METRES = 150  # from the nearest street that a bus may use
 KERB_METRES = 15  # a stop may belong to any street this close, such as either half of a divided road
 _NO_WAY = {154, 170, 171, 441, 442, 443}  # Valhalla's errors for too far, not joined and off the map
-_BUS = {"costing": "bus", "units": "kilometers"}
+_SIZE = {"height": 3.1, "width": 2.5}  # metres; by default Valhalla's bus is as small as a car
+_BUS = {"costing": "bus", "costing_options": {"bus": _SIZE}, "units": "kilometers"}
 
 
 @contextmanager
@@ -52,7 +53,8 @@ class Router:
                 return [found["sources_to_targets"][measure] for measure in ("durations", "distances")]
             return np.full((2, len(origins), len(destinations)), None).tolist()
 
-        return self._kept("matrix", [origins, destinations], routed)
+        found = self._kept("matrix", [origins, destinations], routed)
+        return np.where(np.isnan(found[0]), np.nan, found)  # Valhalla gives 0 km where there is no way
 
     def drives(self, origins: np.ndarray, destinations: np.ndarray) -> np.ndarray:
         """Seconds and km from each origin to its own destination."""

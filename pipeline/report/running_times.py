@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from engines.demand.times.passings import EARLY
+from engines.demand.times.punctuality import EARLY
 from engines.model.garage import LATE
 from pipeline.report.json_numbers import json_numbers
 from pipeline.report.tables import Tables

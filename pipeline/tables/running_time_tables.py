@@ -19,7 +19,7 @@ from pipeline.tables.timed_patterns import NamedPattern
 
 def running_times_file(tables: RunningTimeTables) -> pd.DataFrame:
     """`running_times.csv`."""
-    table = tables.hours
+    table = tables.hours.sort_values(["route_id", "direction", "kind", "pattern", "hour"])
     minutes = {f"{name}_minutes": (table[name] / 60).round(1) for name in ("scheduled", "median", "p85", "proposed")}
     named = table.loc[:, "route_id":"timed"].rename(columns={"kind": "days", "timed": "trips_timed"})
     return named.assign(**minutes, **table[PUNCTUALITY])

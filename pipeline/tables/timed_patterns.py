@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from engines.demand.times.holding import unheld_arrivals
 from engines.demand.times.overtaking import without_overtaking
-from engines.demand.times.passings import punctuality, unheld_arrivals
 from engines.demand.times.pattern import TimedPattern
+from engines.demand.times.punctuality import punctuality
 from gtfs_io.counts.passings import ClockedTrips
 from gtfs_io.feed.points import LINE
 from gtfs_io.feed.running_times import first_calls, pattern_keys, service_kinds, with_running_times

@@ -49,7 +49,7 @@ def awkward(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser(demo_release, awkward):
+def browser(demo_release, awkward, retimed_release):
     """The releases come first: Dagster cannot tidy up while Playwright holds the event loop."""
     with sync_playwright() as playwright:
         try:

@@ -114,3 +114,15 @@ def test_names_that_look_like_code_are_shown_as_typed(open_report, awkward):
         expect(page.locator("h1:visible")).to_contain_text(words.removesuffix("s"))
     expect(page.get_by_role("rowheader", name="<i>bus</i>")).to_be_visible()
     assert page.locator("img").count() == 0
+
+
+def test_running_times_have_a_view_and_their_cost_is_apart_from_planning(open_report, retimed_release):
+    page = open_report(retimed_release)
+    expect(page.get_by_role("heading", name="What the new running times cost")).to_be_visible()
+    page.get_by_role("navigation").get_by_text("Running times").click()
+    expect(page.locator("h1:visible")).to_contain_text("wrong running times on 1 of 2")
+    worst = page.locator("tbody tr:visible").first
+    expect(worst).to_contain_text("+4.0")
+    worst.get_by_role("link").click()
+    expect(page.get_by_role("img", name="Running times through the day")).to_be_visible()
+    expect(page.locator("tr:visible", has_text="west to centre")).to_contain_text("+2.0")

@@ -1,4 +1,4 @@
-"""What observed times say of a bus: how punctual it was, and how long it stood only because it was early.
+"""How long a bus stood at timepoints only because it was early, which is no part of its running time.
 
 Each function takes a table with a row for each bus at each stop, bus after bus and in order: `count_id`, `site` (a
 number for each stop of each pattern), `timepoint`, the scheduled `due` and `due_out`, and the observed `arrived` and
@@ -8,26 +8,17 @@ number for each stop of each pattern), `timepoint`, the scheduled `due` and `due
 import numpy as np
 import pandas as pd
 
-from engines.model.garage import LATE
-
-EARLY = 60  # a bus that leaves a timepoint more than this before its time is early
 ON_THE_DOT = 30  # a driver who holds may leave this much too soon
 HABIT_SPREAD = 0.3  # between stops, of the share of its earliness that a bus waits out
+QUICKEST = 0.1  # this share of a stop's buses are taken at their times, so that no estimate rests on one bus
 SURE = 3  # standard errors, before buses are taken to hold at a stop
-
-
-def punctuality(passings: pd.DataFrame) -> pd.DataFrame:
-    """By count, at how many timepoints it was `early`, `on_time` and `late`: on leaving, where that is known."""
-    own = passings[passings.timepoint]
-    late = (own.left - own.due_out).fillna(own.arrived - own.due)
-    verdicts = {"early": late < -EARLY, "on_time": late.between(-EARLY, LATE), "late": late > LATE}
-    return pd.DataFrame(verdicts).groupby(own.count_id).sum()
 
 
 def unheld_arrivals(passings: pd.DataFrame) -> np.ndarray:
     """When each bus would have reached each stop, had it never waited for its time."""
     late = (passings.arrived - passings.due).fillna(passings.left - passings.due_out).astype(float)
-    held = _seen_holding(passings) + _inferred_holding(passings, late)
+    unseen = np.maximum(_holding_by_earliness(passings, late), _holding_by_leavings(passings, late))
+    held = _seen_holding(passings) + unseen
     return (passings.due + late - (held.groupby(passings.count_id).cumsum() - held)).to_numpy()
 
 
@@ -40,7 +31,7 @@ def _seen_holding(passings: pd.DataFrame) -> pd.Series:
     return held.where(passings.timepoint & (passings.left >= passings.due_out - ON_THE_DOT)).fillna(0)
 
 
-def _inferred_holding(passings: pd.DataFrame, late: pd.Series) -> pd.Series:
+def _holding_by_earliness(passings: pd.DataFrame, late: pd.Series) -> pd.Series:
     """Where one is: buses hold at a timepoint if, the earlier they are, the more time they lose in passing it."""
     lost = late.groupby(passings.count_id).shift(-1) - late
     leaves_unseen = passings.timepoint & passings.left.isna()
@@ -53,6 +44,34 @@ def _inferred_holding(passings: pd.DataFrame, late: pd.Series) -> pd.Series:
     share = _slopes(early, hops.lost - jitter * hops.late, hops.site)[1]
     held = np.minimum(early * hops.site.map(share), (lost + passings.due.diff().shift(-1))[hops.index].clip(lower=0))
     return held.reindex(passings.index, fill_value=0.0).astype(float)
+
+
+def _holding_by_leavings(passings: pd.DataFrame, late: pd.Series) -> pd.Series:
+    """Where only leavings are known, a bus that leaves on the dot may have come at any time before.
+
+    If buses hold there, it is taken to have been as quick as the mean of those that were quicker (Kaplan and Meier's
+    estimate). The time is put at the stop before, since the bus's lateness at the timepoint includes it.
+    """
+    after = late.groupby(passings.count_id).shift(-1)
+    hops = pd.DataFrame({"site": passings.site, "late": late, "after": after, "lost": after - late})
+    hops = hops[(passings.timepoint & passings.arrived.isna()).shift(-1, fill_value=False)].dropna()
+    # Buses hold if far fewer leave early than would, had each lost what another did.
+    would = (hops.late + hops.groupby("site").lost.shift() < -ON_THE_DOT).groupby(hops.site).sum()
+    did = (hops.after < -ON_THE_DOT).groupby(hops.site).sum()
+    holds = 2 * did <= would
+    if would.sum() - 2 * did.sum() <= SURE * np.sqrt(would.sum()):
+        holds = would - 2 * did > SURE * np.sqrt(would)
+    hops = hops[hops.site.isin(holds.index[holds])].sort_values(["site", "lost"])
+    sites, on_the_dot = hops.groupby("site"), hops.after.abs() <= ON_THE_DOT
+    # Some are on the dot without holding: about as many as leave in the moments after it.
+    just_after = hops.after.between(ON_THE_DOT, 2 * ON_THE_DOT, inclusive="right")
+    by_chance = just_after.groupby(hops.site).transform("sum") / on_the_dot.groupby(hops.site).transform("sum")
+    rank = sites.cumcount() + 1
+    held = (1 - by_chance).clip(lower=0).where(on_the_dot & (rank > 1 + QUICKEST * sites.site.transform("size")), 0)
+    weight = (1 - held) / rank  # in the running mean
+    kept = (1 - weight).where(rank > 1, 1).groupby(hops.site).cumprod()
+    mean = kept * (weight * hops.lost / kept).groupby(hops.site).cumsum()
+    return (held * (hops.lost - mean)).reindex(passings.index, fill_value=0.0).astype(float)
 
 
 def _slopes(x: pd.Series, y: pd.Series, site: pd.Series) -> tuple[float, pd.Series]:
