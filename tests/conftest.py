@@ -15,13 +15,13 @@ def demo_release(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def retimed_release(tmp_path_factory):
-    """The same of a small town whose route A is slower than scheduled, planned on observed running times."""
+    """The same of a small town whose route A is slower than scheduled, planned on observed times from day 7 on."""
     from tests.pipeline.times.slow_town import SlowTown
 
     town = SlowTown(tmp_path_factory.mktemp("retimed"))
     town.count([-3, -2, -1])
     town.configure(town.OBSERVED)
-    return town.run()
+    return town.run(day=0)
 
 
 def pytest_collection_modifyitems(items):

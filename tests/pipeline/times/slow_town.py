@@ -11,6 +11,9 @@ from tests.pipeline.unattended.conftest import Town
 class SlowTown(Town):
     OBSERVED = '[timetable]\nrunning_times = "observed"\n[[timetable.rules]]\nkeep = true'
 
+    def configure(self, more=""):
+        super().configure(more, unattended="max_changed_share = 1")
+
     def count(self, days, feed=None):
         """Every bus leaves ten seconds late."""
         super().count(days, feed)

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from benchmarks.clocked_city import clocked_counts, evenly, rush_hours
+from benchmarks.clocked_city import BY_DATE, clocked_counts, evenly, rush_hours
 from benchmarks.running_times import RECORDED, City
 from pipeline.demo.city import city_feed
 from pipeline.settings import Settings
@@ -31,7 +31,7 @@ def test_wrong_times_are_mended_without_bias_though_early_buses_hold(city, recor
     found = city.running_times(counts(city, rush_hours).drop(columns=RECORDED[recorded]))
     truth = city.scheduled * rush_hours(city.trips)
     error = city.estimated(found) - truth
-    assert abs(error.mean()) < 0.01 * truth.mean()
+    assert abs(error.mean()) < 3 * BY_DATE / 10**0.5 * truth.mean()  # three standard errors of ten dates
     assert error.abs().mean() < 0.25 * (city.scheduled - truth).abs().mean()
     assert found.schedule.trips.departure.equals(city.schedule.trips.departure)
 

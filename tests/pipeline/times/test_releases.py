@@ -21,7 +21,7 @@ def hops(release, day):
 
 
 def test_the_feed_gets_the_true_times_and_the_blocks_allow_for_them(retimed_release):
-    assert hops(retimed_release, 1) == {"A": {9}, "B": {7}}
+    assert [hops(retimed_release, day) for day in (6, 7)] == [{"A": {7}, "B": {7}}, {"A": {9}, "B": {7}}]
     trips = pd.read_csv(retimed_release / "trips.csv").sort_values("departure")
     leaves, arrives = (pd.to_timedelta(trips[time]).dt.total_seconds() / 60 for time in ("departure", "arrival"))
     assert (leaves % 20 == 0).all() and (arrives - leaves == trips.route_id.map({"A": 18, "B": 14})).all()
@@ -45,18 +45,15 @@ def test_the_table_has_each_hour_scheduled_against_observed(retimed_release):
     assert table[["early", "on_time", "late"]].sum(axis=1).tolist() == [27, 27]
 
 
-def test_later_runs_do_not_add_the_time_again_and_can_go_back(tmp_path):
+def test_later_runs_do_not_add_the_time_again_and_can_go_back(retimed_release, tmp_path):
     town = SlowTown(tmp_path)
-    town.count([-2, -1])
-    town.configure(town.OBSERVED, unattended="max_changed_share = 1")
-    first = town.run(day=0)
-    assert hops(first, 6)["A"] == {7} and hops(first, 7)["A"] == {9}
-
-    town.count([8, 9], shutil.copy(first / "gtfs.zip", tmp_path / "published.zip"))
+    shutil.copytree(retimed_release.parents[2], tmp_path, dirs_exist_ok=True)
+    town.configure(town.OBSERVED)
+    town.count([8, 9], retimed_release / "gtfs.zip")
     town.run(day=12)
     assert hops(town.published(), 30) == {"A": {9}, "B": {7}}
 
-    town.configure("[[timetable.rules]]\nkeep = true", unattended="max_changed_share = 1")
+    town.configure("[[timetable.rules]]\nkeep = true")
     restored = town.run(day=13)
     assert hops(restored, 19)["A"] == {9} and hops(restored, 20)["A"] == {7}
     assert "running_times_restored" in (restored / "summary.json").read_text()
