@@ -13,6 +13,8 @@ from engines.model.blocks import BlockingProblem
 from engines.model.costs import rates_in_words
 from engines.model.garage import UNPLACED_DEPOT
 from engines.model.layovers import DEFAULT_LAYOVER_IN_WORDS
+from engines.model.vehicles import any_electric
+from engines.planning.battery_range import todays_blocks_in_range
 from engines.planning.final_blocks import BlockedPlan
 from engines.planning.plan import PlanAccount
 from engines.planning.truer_times import figures_as_scheduled
@@ -31,7 +33,7 @@ from pipeline.replanning.counts import Observed
 from pipeline.report import Content, LineContent, report_files
 from pipeline.settings import Settings
 from pipeline.tables.garage_files import capacity_file, tods_file
-from pipeline.tables.published import csv_tables, published_moves, published_trips
+from pipeline.tables.published import battery_tables, csv_tables, published_charges, published_moves, published_trips
 from pipeline.tables.running_time_tables import running_times_file
 from pipeline.tables.street_deadheads import street_ways
 from pipeline.tables.timed_transfers import transfer_table
@@ -112,6 +114,10 @@ def write_draft(
         tables["running_times.csv"] = running_times_file(running_times.tables)
     if len(ledger):
         tables["counts.csv"] = ledger.drop(columns="count_id")
+    charges = in_range = None
+    if any_electric(blocks.problem.vehicles):
+        charges, in_range = published_charges(blocks, moves), todays_blocks_in_range(network, blocks.problem.vehicles)
+        tables |= battery_tables(blocks.problem, charges, in_range)
     files = {
         name: table.to_csv(index=False, lineterminator="\n", float_format="%.10g").encode()
         for name, table in tables.items()
@@ -133,6 +139,8 @@ def write_draft(
         moves=moves,
         driven=driven,
         days=blocks.result.days,
+        charges=charges,
+        in_range=in_range,
         problem=blocks.problem,
         places=network.places.reindex([*network.places.index, UNPLACED_DEPOT]).fillna({"name": "Depot"}),
         lines=_line_contents(demand, timetables),

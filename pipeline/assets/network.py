@@ -25,6 +25,7 @@ from pipeline.settings.blocking import BlockingSettings, Depot
 from pipeline.settings.timetable import NamedTransfer
 from pipeline.tables.agency_rules import (
     allowed_vehicles,
+    chargers,
     check_names,
     garage_rules,
     interline_groups,
@@ -146,6 +147,7 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
         todays_links=driven,
         calls=stop_calls(schedule) if trips["shift"].any() else None,
         garage=garage_rules(blocking),
+        chargers=chargers(blocking, terminal_of),
         standing_spaces=standing_spaces(blocking, terminal_of),
         terminals=terminals,
         transfers=timed.transfers,
