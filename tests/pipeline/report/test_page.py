@@ -125,4 +125,4 @@ def test_running_times_have_a_view_and_their_cost_is_apart_from_planning(open_re
     expect(worst).to_contain_text("+4.0")
     worst.get_by_role("link").click()
     expect(page.get_by_role("img", name="Running times through the day")).to_be_visible()
-    expect(page.locator("tr:visible", has_text="west to centre")).to_contain_text("+2.0")
+    expect(page.locator("tr:visible", has_text="to centre")).to_contain_text("+2.0")

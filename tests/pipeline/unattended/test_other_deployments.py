@@ -11,7 +11,7 @@ from pipeline.definitions import definitions_for, defs
 
 ROOT = Path(__file__).parents[3]
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-READING = {"feed", "schedule", "network", "counts", "demand"}
+READING = {"feed", "schedule", "network", "counts", "running_times", "demand"}
 PARENTS = {
     "gtfs_feed": set(),
     "count_files": set(),
@@ -20,12 +20,13 @@ PARENTS = {
     "schedule": {"feed"},
     "network": {"feed", "schedule"},
     "counts": {"count_files", "schedule"},
-    "demand": {"schedule", "network", "counts"},
-    "timetables": {"schedule", "network", "counts", "demand"},
-    "blocks": {"schedule", "network", "counts", "demand"},
-    "new_feed": {"feed", "schedule", "blocks"},
-    "draft": {"schedule", "network", "counts", "demand", "timetables", "blocks", "new_feed"},
-    "checked_draft": {"schedule", "network", "counts", "timetables", "blocks", "new_feed", "draft"},
+    "running_times": {"schedule", "network", "counts"},
+    "demand": {"schedule", "network", "counts", "running_times"},
+    "timetables": {"schedule", "network", "counts", "demand", "running_times"},
+    "blocks": {"schedule", "network", "counts", "demand", "running_times"},
+    "new_feed": {"feed", "schedule", "blocks", "running_times"},
+    "draft": {"schedule", "network", "counts", "demand", "timetables", "blocks", "new_feed", "running_times"},
+    "checked_draft": {"schedule", "network", "counts", "timetables", "blocks", "new_feed", "draft", "running_times"},
     "release": {"checked_draft"},
 }
 
