@@ -80,6 +80,7 @@ class BlockingSettings(Section):
     lateness_minutes: Penalty = 15
     max_block_hours: float | None = Field(None, ge=1, le=24)
     chargers: tuple[Charger, ...] = ()
+    streets: Place | None = None
 
     @model_validator(mode="after")
     def _depots_differ(self) -> Self:
