@@ -45,5 +45,6 @@ class TimetableSettings(Section):
     rules: tuple[TimetableRule, ...] = ()
     regular_above_minutes: float = Field(15, ge=1)
     transfers: tuple[NamedTransfer, ...] = ()
+    running_times: Literal["scheduled", "observed"] = "scheduled"
     max_wait_increase: float = Field(0.0, ge=0, le=1)
     max_cost_increase: float = Field(0.0, ge=0, le=1)

@@ -20,11 +20,12 @@ Send = Callable[[Path], None]  # offers an order to others, who may or may not g
 
 
 @contextmanager
-def helping_processes(count: int) -> Iterator[Send]:
+def helping_processes(count: int, cores_each: int) -> Iterator[Send]:
     # -P keeps the user's own folders off the import path, which is this process's instead.
     command = [sys.executable, "-P", "-m", __name__]
     environment = os.environ | {
-        "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
+        "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)]),
+        "EVENLOAD_CORES": str(cores_each),
     }
     quiet, children = subprocess.DEVNULL, list[subprocess.Popen[bytes]]()
 

@@ -29,7 +29,7 @@ from pipeline.studies.shared_assets import PLAN, SharedAssets
 from pipeline.tables import store
 
 ORDER_FORMAT = 1
-_REMARKABLE = ("goal_not_met", "blocking_note")
+_REMARKABLE = ("goal_not_met", "blocking_note", "time_limit_hit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,8 @@ def _planned(assets: SharedAssets) -> PlanOutcome:
     dates = pd.to_datetime(schedule.between(settings.since).dates.index)
     planning = plan_findings(account, blocks)
     remarks = [each for each in planning if each.code in _REMARKABLE]
-    findings = [*schedule.findings, *network.findings, *given["counts"].counts.findings, *planning]
+    findings = [*schedule.findings, *network.findings, *given["counts"].counts.findings]
+    findings += [*given["running_times"].findings, *planning]
     said = assumptions(DraftSettings.of(settings), blocks.problem, [each for each in findings if each not in remarks])
     warnings = (each for each in findings if each.severity == "warning" and each not in remarks)
     return PlanOutcome(

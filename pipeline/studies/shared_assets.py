@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,12 @@ class SharedAssets(StoredAssets):
         """For work on behalf of whoever holds the lock of `settings.out`."""
         output = Publisher(settings.destination, LocalFolder(settings.destination.out))
         return cls(RunContext(settings, output, None, False, now))
+
+    def basis(self, step: AssetStep) -> str:
+        """On the feed's own running times, one fit of demand serves every network."""
+        if step.name == "demand" and self.run.settings.timetable.running_times == "scheduled":
+            step = replace(step, unaffected_by=(*step.unaffected_by, "running_times"))
+        return super().basis(step)
 
     def folder(self, asset: str) -> Path:
         return self.run.work / "study" / f"{asset}-{self.basis(STEP_OF[asset])[:20]}"

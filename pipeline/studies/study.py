@@ -1,11 +1,11 @@
 """A study from start to end. The command line, the Python function and the Dagster job all come here."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
+from engines.cores import cores
 from gtfs_io.findings import InputError
 from pipeline.progress import log
 from pipeline.settings import Settings
@@ -58,8 +58,8 @@ class FinishedStudy:
 
 def run_study(settings: Settings, request: StudyRequest, workers: Send | None = None) -> FinishedStudy:
     """Writes to `settings.out`, where finished scenarios are kept for the next time. `workers` are asked to help."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with open_study(settings) as run, helping_processes((request.jobs or min(cores, USUAL_JOBS)) - 1) as processes:
+    jobs = request.jobs or min(cores(), USUAL_JOBS)
+    with open_study(settings) as run, helping_processes(jobs - 1, max(cores() // jobs, 1)) as processes:
         log.info("reading the feed")
         planner, out = ScenarioPlanner(run, [processes, *filter(None, [workers])]), Path(settings.required("out"))
         answer = _answer(planner, Scenario("Base settings", run.asked), request)

@@ -158,6 +158,8 @@ class Evaluation:
                     f"{own.score.unserved_share:.1%} of the counted riders have no bus of their line in "
                     f"{own.side.subject.label}. They are in none of its figures, which flatters it."
                 )
+        if self.before and self.settings.timetable.running_times == "observed":
+            said.append("Each feed is priced on its own running times, so the change in cost includes any new ones.")
         if self.after.side.subject.release and 0 < len(self.dates_in_force) < len(self.dates):
             said.append(
                 "Only some of the counts were taken under the release. To set its forecast beside the outcome, "

@@ -22,6 +22,7 @@ timetable.rules = [{{ routes = ["A"], demand_factor = 1.5 }}]
 [[scenarios]]
 name = "One bus"
 vehicles.standard.available = 1
+blocking.pull_minutes = 10
 """
 
 
@@ -58,7 +59,7 @@ def stopped_and_resumed(town, tmp_path_factory):
 def test_a_stopped_study_repeats_no_plan_and_reads_its_inputs_once(stopped_and_resumed):
     out, _, (first, second) = stopped_and_resumed
     assert (len(first), len(second), len({*first, *second})) == (2, 1, 3)
-    assert [len(list(out.glob(f"work/study/{asset}-*"))) for asset in ("counts", "network", "demand")] == [1, 1, 1]
+    assert [len(list(out.glob(f"work/study/{asset}-*"))) for asset in ("counts", "network", "demand")] == [1, 2, 1]
     assert {path.name for path in out.iterdir()} == {"study.html", "study.csv", "plans.csv", "scenarios", "work"}
 
 
