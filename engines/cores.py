@@ -1,5 +1,6 @@
 """Shares work that holds Python's lock among the machine's cores. Results never depend on how many there are."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -42,5 +43,6 @@ def processes(worth_starting: bool) -> Iterator[Executor]:
 
 
 def _quiet() -> None:
-    """Ctrl-C is the parent's to report."""
+    """Ctrl-C is the parent's to report. Nearly all objects last, so the collector has little to find."""
+    gc.set_threshold(100_000)
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -1,11 +1,12 @@
 """Failures of a run that are not the input's fault (exit status 1), and the words for any failure."""
 
+import errno
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from engines.model.blocks import NoFeasiblePlan
+from engines.model.errors import NoFeasiblePlan
 from gtfs_io.findings import InputError
 from pipeline.redaction import redacted
 
@@ -22,7 +23,9 @@ class Unreachable(RunFailed):
     """A server did not answer, or refused."""
 
 
-FORESEEN = (InputError, NoFeasiblePlan, RunFailed, OSError)
+FORESEEN = (InputError, NoFeasiblePlan, RunFailed, OSError, MemoryError)
+NO_MEMORY = "the run ran out of memory. Give it more, or plan fewer routes at once. What is published has not changed."
+NO_ROOM = "Free some space, or set `work` to a folder on another disk. What is published has not changed."
 
 
 def explain(error: BaseException) -> str:
@@ -30,8 +33,11 @@ def explain(error: BaseException) -> str:
         words = "\n".join(f"{finding.severity} [{finding.code}] {finding}" for finding in error.findings)
     elif isinstance(error, NoFeasiblePlan):
         words = f"No feasible plan: {error}"
+    elif isinstance(error, MemoryError):
+        words = f"error: {NO_MEMORY}"
     elif isinstance(error, OSError) and error.strerror:
         words = f"error: {error.strerror}{f' ({error.filename})' if error.filename else ''}."
+        words += f" {NO_ROOM}" * (error.errno in (errno.ENOSPC, errno.EDQUOT))
     else:
         words = f"error: {error}" if isinstance(error, FORESEEN) else f"error: {type(error).__name__}: {error}"
     return redacted(words)

@@ -16,6 +16,11 @@ log = logging.getLogger("evenload")
 log.addFilter(_redact)
 
 
+def reached(done: float, message: str, *values: object) -> None:
+    """A step begins, with about the share `done` of a usual run's time behind it."""
+    log.info(message, *values, extra={"done": done})
+
+
 @contextmanager
 def shown_by(handler: logging.Handler) -> Iterator[None]:
     level = log.level

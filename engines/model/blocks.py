@@ -9,12 +9,9 @@ import pandas as pd
 
 from engines.model.costs import Rates
 from engines.model.deadheads import DeadheadRow, DeadheadTable, Ends
+from engines.model.errors import NoFeasiblePlan as NoFeasiblePlan
 from engines.model.garage import GarageRules
 from engines.model.vehicles import VehicleType, large_enough, type_names
-
-
-class NoFeasiblePlan(Exception):
-    """No set of blocks keeps the rules. The message names the limit that binds."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The deadhead table: how long and how far a bus drives empty between two places."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NotRequired, TypedDict
@@ -8,6 +9,12 @@ import numpy as np
 import pandas as pd
 
 Ends = TypedDict("Ends", {"from": str, "to": str})  # terminals or depots
+
+
+MOST_PAIRS = 500_000  # of places; with more, only `usable_pairs` are kept
+NEAREST_ANYWAY = 5  # terminals, whatever the time
+RETIMING = 1800  # seconds by which new trips may start or end a terminal's day earlier or later than today's
+MANY_PLACES = 1500  # with more, a table is kept in half the memory
 
 
 class DeadheadRow(Ends):
@@ -37,12 +44,13 @@ class DeadheadTable:
     def of(cls, rows: pd.DataFrame, places: pd.Index) -> "DeadheadTable":
         """From `DeadheadRow`s. Where two rows hold at once, the slower does."""
         origin, destination = places.get_indexer(rows["from"]), places.get_indexer(rows["to"])
-        row_seconds, row_km = rows["seconds"].to_numpy(float), rows["km"].to_numpy(float)
+        row_seconds, row_km = np.ceil(rows["seconds"].to_numpy(float).round(3)), rows["km"].to_numpy(float)
         start, end = rows.reindex(columns=["start", "end"]).to_numpy(float, na_value=np.nan).T
         banded = ~np.isnan(start)
         band_starts = np.unique(np.r_[-np.inf, start[banded], end[banded]])
 
-        seconds = np.full((len(band_starts), len(places), len(places)), np.inf)
+        number = np.float32 if len(places) > MANY_PLACES else float
+        seconds = np.full((len(band_starts), len(places), len(places)), np.inf, number)
         km = np.zeros_like(seconds)
         # The last row written wins: a banded row over an all-day one, then the slower.
         order = np.lexsort((row_seconds, banded))
@@ -53,7 +61,7 @@ class DeadheadTable:
             km[band, origin[held], destination[held]] = row_km[held]
             np.fill_diagonal(seconds[band], 0)
             np.fill_diagonal(km[band], 0)
-        return cls(places, band_starts, np.ceil(seconds.round(3)), km)
+        return cls(places, band_starts, seconds, km)
 
     def band(self, time: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.band_starts, time, side="right") - 1
@@ -73,7 +81,7 @@ class DeadheadTable:
     @cached_property
     def slowest_seconds(self) -> np.ndarray:
         """By (from, to). Infinite if the drive is not possible at some time of day."""
-        return self.seconds.max(axis=0)
+        return self.seconds.max(axis=0) if len(self.seconds) > 1 else self.seconds[0]
 
     def fastest(self, origin: np.ndarray, destination: np.ndarray) -> np.ndarray:
         """Seconds in the fastest band."""
@@ -87,6 +95,26 @@ class DeadheadTable:
         ends = {"from": self.places[by_name[origin]], "to": self.places[by_name[destination]]}
         rows = pd.DataFrame({**ends, "seconds": seconds[possible].astype("int64"), "km": km[possible]})
         return rows.sort_values("seconds", kind="stable", ignore_index=True)
+
+
+def usable_pairs(
+    seconds_from: Callable[[int], np.ndarray], first_free: np.ndarray, last_wanted: np.ndarray, hubs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """About `MOST_PAIRS` origins and destinations, and how many of the nearest that a bus can use each origin has.
+
+    By place: when the first trip ends there and the last starts, or NaN; and whether it is joined to all, like a depot.
+    """
+    ends, everywhere = np.flatnonzero(np.isfinite(first_free)), np.arange(len(hubs))
+    nearest, pairs = max(MOST_PAIRS // max(len(ends), 1), NEAREST_ANYWAY), []
+    for place in ends.tolist():
+        seconds = np.where(np.isnan(last_wanted), np.inf, seconds_from(place))
+        order = np.argsort(seconds, kind="stable")[: np.isfinite(seconds).sum()]
+        in_time = order[(first_free[place] + seconds <= last_wanted + RETIMING)[order]]
+        pairs.append(np.broadcast_arrays(place, np.union1d(order[:NEAREST_ANYWAY], in_time[:nearest])))
+    for hub in np.flatnonzero(hubs):
+        pairs += [np.broadcast_arrays(hub, everywhere), np.broadcast_arrays(everywhere, hub)]
+    origin, destination = np.concatenate(pairs, axis=1)
+    return origin, destination, nearest
 
 
 def banded_deadheads(drives: pd.DataFrame, bands: pd.DataFrame) -> pd.DataFrame:

@@ -20,13 +20,11 @@ IMPOSSIBLE_KMH = 90  # in a straight line
 PAIR = ["from", "to"]
 
 
-def read_deadheads(
-    path: Path, place_of: pd.Series, places: pd.DataFrame, estimates: pd.DataFrame
-) -> tuple[pd.DataFrame, list[Finding]]:
+def read_deadheads(path: Path, place_of: pd.Series, places: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
     """`from`, `to`, `seconds`, `km`, and `start` and `end` (NaN for all day).
 
     `place_of` gives the terminal or depot of each name that the table may use, or "" for a stop that has none.
-    `places` has their `lat` and `lon`. A row with no km takes that of `estimates`.
+    `places` has their `lat` and `lon`. `km` is NaN where a row has none.
     """
     table = read_table(path, [*PAIR, "minutes", "km", "start", "end"])
     table.require(*PAIR, "minutes")
@@ -47,9 +45,7 @@ def read_deadheads(
         findings.append(DEADHEADS_UNUSED.found(message, file=table.name, row=rows.index[~useful][0]))
     # Several stops make one terminal, and the slowest of their rows holds for it.
     rows = rows[useful].sort_values("seconds", kind="stable").drop_duplicates([*PAIR, "start", "end"], keep="last")
-    rows = rows.merge(estimates[[*PAIR, "km"]], on=PAIR, suffixes=("", "_estimate"))
-    rows["km"] = rows.km.fillna(rows.pop("km_estimate"))
-    return rows.astype({"seconds": "int64"}), findings
+    return rows.astype({"seconds": "int64"}).reset_index(drop=True), findings
 
 
 def overlaid(given: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:

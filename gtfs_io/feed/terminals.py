@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
 from gtfs_io.feed.schedule import Schedule
-from gtfs_io.geo import straight_km
+from gtfs_io.geo import pairs_within, straight_km
 
 WIDEST_TERMINAL_KM = 0.6  # stops a hop apart along a street must not chain into one terminal
 BELIEVABLE_KMH = 70  # in a straight line
@@ -22,13 +22,13 @@ def cluster_terminals(schedule: Schedule, within_km: float) -> pd.DataFrame:
     """`stop_id` and `terminal` for every stop at which a trip starts or ends. A terminal has its busiest stop's id."""
     uses = pd.concat([schedule.trips.first_stop, schedule.trips.last_stop]).value_counts().sort_index()
     stops = schedule.stops.loc[uses.index]
-    km, station = _apart(stops), stops.station.to_numpy()
-    near = (km <= within_km) | ((station[:, None] == station) & (station != ""))
-    pairs = np.argwhere(np.triu(near, 1))
+    in_station = pd.DataFrame({"station": stops.station.array, "stop": range(len(stops))}).query("station != ''")
+    together = in_station.merge(in_station, on="station").query("stop_x < stop_y")[["stop_x", "stop_y"]].to_numpy()
+    pairs = np.unique(np.r_[pairs_within(stops.lat, stops.lon, within_km), together], axis=0)
     groups = DisjointSet(range(len(stops)))
-    for a, b in pairs[np.argsort(km[tuple(pairs.T)], kind="stable")]:
-        members = list(groups.subset(a) | groups.subset(b))
-        if km[np.ix_(members, members)].max() <= max(WIDEST_TERMINAL_KM, within_km):
+    for a, b in pairs[np.argsort(_between(stops, *pairs.T), kind="stable")]:
+        members = np.array(list(groups.subset(a) | groups.subset(b)))
+        if _between(stops, members[:, None], members).max() <= max(WIDEST_TERMINAL_KM, within_km):
             groups.merge(a, b)
     terminal = uses.groupby(np.array([groups[n] for n in range(len(stops))])).transform("idxmax")
     return pd.DataFrame({"stop_id": uses.index, "terminal": terminal.to_numpy()})
@@ -68,30 +68,38 @@ def todays_links(schedule: Schedule, terminals: pd.DataFrame) -> pd.DataFrame:
 
 
 def estimate_deadheads(
-    stops: pd.DataFrame, terminals: pd.DataFrame, links: pd.DataFrame, detour: float, speed_kmh: float
+    stops: pd.DataFrame,
+    terminals: pd.DataFrame,
+    links: pd.DataFrame,
+    pairs: pd.DataFrame,
+    detour: float,
+    speed_kmh: float,
 ) -> pd.DataFrame:
-    """`from`, `to`, `seconds`, `km` and `source` between all terminals: by distance, or as today's blocks drive it."""
-    names = pd.Index(terminals.terminal.unique())
-    pairs = pd.MultiIndex.from_product([names, names], names=["from", "to"])
-    km = detour * _apart(stops.loc[names]).ravel()
+    """`pairs` of terminals (`from`, `to`) with `seconds`, `km` and `source`: by distance, or as driven today."""
+    km = detour * _between(stops, stops.index.get_indexer(pairs["from"]), stops.index.get_indexer(pairs["to"]))
     seconds = np.ceil(km / speed_kmh * 60) * 60
-    driven = links[links.fault == ""].groupby(["from", "to"]).gap.min().reindex(pairs).to_numpy(float)
-    quickest = np.maximum(np.fmin(seconds, driven // 60 * 60), least_seconds(stops, terminals).to_numpy())
+    driven = (
+        links[links.fault == ""].groupby(["from", "to"], as_index=False).gap.min().astype({"from": "str", "to": "str"})
+    )
+    gap = pairs.merge(driven, how="left").gap.to_numpy(float)
+    quickest = np.maximum(np.fmin(seconds, gap // 60 * 60), least_seconds(stops, terminals, pairs))
     source = np.where(quickest < seconds, "today", "estimate")
-    table = pd.DataFrame(
-        {"seconds": quickest.astype("int64"), "km": km.round(2), "source": source}, pairs
-    ).reset_index()
-    return table[table["from"] != table["to"]].reset_index(drop=True)
+    return pairs.assign(seconds=quickest.astype("int64"), km=km.round(2), source=source)
 
 
-def least_seconds(stops: pd.DataFrame, terminals: pd.DataFrame) -> pd.Series:
-    """By pair of terminals, the quickest deadhead that is believable between their two farthest stops."""
-    names, member = pd.Index(terminals.terminal.unique()), terminals.terminal.to_numpy()
-    farthest = pd.DataFrame(_apart(stops.loc[terminals.stop_id])).groupby(member).max().T.groupby(member).max()
-    least = (farthest.loc[names, names].to_numpy().ravel() - 1.5 * WIDEST_TERMINAL_KM) / BELIEVABLE_KMH * 3600
-    return pd.Series(np.ceil(least.clip(min=0) / 60).astype("int64") * 60, pd.MultiIndex.from_product([names, names]))
+def least_seconds(stops: pd.DataFrame, terminals: pd.DataFrame, pairs: pd.DataFrame) -> np.ndarray:
+    """For each pair of terminals, the quickest deadhead that is believable between their two farthest stops."""
+    number, names = pd.factorize(terminals.terminal)
+    ends = pd.DataFrame({end: names.get_indexer(pairs[end]) for end in ("from", "to")}).reset_index(names="pair")
+    for end in ("from", "to"):
+        ends = ends.merge(pd.DataFrame({end: number, f"{end}_stop": stops.index.get_indexer(terminals.stop_id)}))
+    farthest = np.zeros(len(pairs))
+    np.maximum.at(farthest, ends.pair, _between(stops, ends.from_stop.to_numpy(), ends.to_stop.to_numpy()))
+    least = (farthest - 1.5 * WIDEST_TERMINAL_KM) / BELIEVABLE_KMH * 3600
+    return np.ceil(least.clip(min=0) / 60).astype("int64") * 60
 
 
-def _apart(stops: pd.DataFrame) -> np.ndarray:
+def _between(stops: pd.DataFrame, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Straight km, between positions in `stops`."""
     lat, lon = stops.lat.to_numpy(), stops.lon.to_numpy()
-    return straight_km(lat[:, None], lon[:, None], lat, lon)
+    return straight_km(lat[first], lon[first], lat[second], lon[second])

@@ -13,7 +13,7 @@ from pipeline.assets.run import RunContext
 from pipeline.assets.running_times import RunningTimes
 from pipeline.assets.step import AssetStep, Metadata
 from pipeline.hashing import digest, product, sha256
-from pipeline.progress import log
+from pipeline.progress import reached
 from pipeline.releases.gates import DraftUnderTest, judge
 from pipeline.releases.output_folder import FEED
 from pipeline.releases.records import RECORD, LineStandard, Record, Verdict
@@ -33,7 +33,7 @@ def check_draft(
     draft: Draft,
 ) -> Draft:
     """A draft that fails a gate is kept in the output folder, to be looked at."""
-    log.info("checking the new feed")
+    reached(0.95, "checking the new feed")
     settings, start = run.settings, run.start
     tested = DraftUnderTest(
         zipped=draft.files[FEED],

@@ -4,12 +4,12 @@ from gtfs_io.feed.schedule import Schedule
 from pipeline.assets.inputs import COUNT_FILES
 from pipeline.assets.run import RunContext
 from pipeline.assets.step import AssetStep, Metadata
-from pipeline.progress import log
+from pipeline.progress import reached
 from pipeline.replanning.counts import CountSources, Observed, observed_counts, same_feeds_in_force
 
 
 def matched_counts(sources: CountSources, schedule: Schedule) -> Observed:
-    log.info("reading the counts")
+    reached(0.1, "reading the counts")
     return observed_counts(sources, schedule)
 
 

@@ -28,7 +28,7 @@ from pipeline.assets.network import NetworkSurvey
 from pipeline.assets.plan import plan_findings
 from pipeline.assets.running_times import AS_SCHEDULED, RunningTimes
 from pipeline.assets.step import AssetStep, Metadata
-from pipeline.progress import log
+from pipeline.progress import reached
 from pipeline.replanning.counts import Observed
 from pipeline.report import Content, LineContent, report_files
 from pipeline.settings import Settings
@@ -94,7 +94,7 @@ def write_draft(
     new_feed: NewFeed,
     running_times: RunningTimes = AS_SCHEDULED,
 ) -> Draft:
-    log.info("writing the reports")
+    reached(0.88, "writing the reports")
     ledger, reading = counts.counts.ledger, (*schedule.findings, *network.findings, *counts.counts.findings)
     findings = [*reading, *running_times.findings, *plan_findings(timetables, blocks), *new_feed.findings]
     if running_times.network:

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from pipeline.assets import (
     checked_draft,
     counts,
@@ -43,6 +45,7 @@ class StoredAssets:
     run: RunContext
     _own_inputs: dict[str, str] = field(default_factory=dict)
     _versions: dict[str, str | None] = field(default_factory=dict)
+    _values: dict[str, Any] = field(default_factory=dict)
 
     def folder(self, asset: str) -> Path:
         return self.run.work / asset
@@ -61,7 +64,12 @@ class StoredAssets:
     def load(self, asset: str) -> Any:
         if self.version(asset) is None:
             raise RunFailed(f"The asset {asset} has not been made from today's inputs. Materialise all assets.")
-        return store.load(self.folder(asset))
+        return self._read(asset)
+
+    def _read(self, asset: str) -> Any:
+        if asset not in self._values:
+            self._values[asset] = store.load(self.folder(asset))
+        return self._values[asset]
 
     def make(self, step: AssetStep, upstream: dict[str, Any]) -> tuple[tuple[Any, ...], bool]:
         """Bring the step's assets up to date. Gives their values, and whether the stored ones were reused."""
@@ -72,17 +80,23 @@ class StoredAssets:
             if not step.still_holds or step.still_holds(own, *values, **upstream):
                 return values, True
             version = digest(versions)  # the same basis gives another value now, which what follows has to notice
-        made = step.make(own, **upstream)
+        # With more threads, sums would be rounded differently on another number of cores.
+        with threadpool_limits(1, "blas"):
+            made = step.make(own, **upstream)
         values = made if len(step.assets) > 1 else (made,)
         for asset, value in zip(step.assets, values, strict=True):
+            self._values.pop(asset, None)
             if value is not None:
                 store.save(value, self.folder(asset), basis, version)
         self._versions.clear()
-        return values, False
+        if values[0] is None:
+            return values, False
+        del made, value, values  # what follows gets the stored ones, so that it is the same whether they are new or not
+        return tuple(map(self._read, step.assets)), False
 
     def _whole(self, step: AssetStep) -> tuple[Any, ...]:
         """The stored values; none if a file of theirs has been damaged or deleted."""
         try:
-            return tuple(store.load(self.folder(asset)) for asset in step.assets)
+            return tuple(map(self._read, step.assets))
         except (OSError, ValueError):
             return ()

@@ -19,7 +19,7 @@ from gtfs_io.findings import Code, Finding, InputError
 from gtfs_io.streets.graph import StreetMap
 from gtfs_io.writing.validate import validator_errors
 from pipeline.assets.step import AssetStep, Metadata
-from pipeline.progress import log
+from pipeline.progress import reached
 from pipeline.settings import Settings
 from pipeline.settings.blocking import BlockingSettings, Depot
 from pipeline.settings.timetable import NamedTransfer
@@ -86,7 +86,7 @@ class NetworkSurvey(Network):
 
 
 def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> NetworkSurvey:
-    log.info("finding terminals and deadheads for %s trips", f"{len(schedule.trips):,}")
+    reached(0.08, "finding terminals and deadheads for %s trips", f"{len(schedule.trips):,}")
     blocking, day_types = own.blocking, _planned_day_types(schedule, own.since)
     terminals = cluster_terminals(schedule, blocking.terminal_metres / 1000)
     terminal_of, driven = terminals_by_name(schedule.stops, terminals), todays_links(schedule, terminals)
@@ -102,7 +102,7 @@ def derive_network(own: NetworkSettings, feed: Feed, schedule: Schedule) -> Netw
     places = pd.concat([places, depots.set_index(depots["name"])[places.columns]]).astype(places.dtypes)
     streets = None
     if own.streets:
-        log.info("routing deadheads on the street map")
+        reached(0.09, "routing deadheads on the street map")
         day_type, kmh = day_types.index[0], blocking.deadhead_speed_kmh
         streets = street_deadheads(own.streets, schedule, day_type, terminal_of, places, kmh)
     deadheads, findings = deadhead_rows(blocking, schedule, terminals, terminal_of, places, driven, streets)

@@ -8,13 +8,13 @@ from gtfs_io.feed.schedule import Schedule
 from gtfs_io.writing.rewrite import NewFeed, rewrite_feed, with_version
 from pipeline.assets.running_times import AS_SCHEDULED, RunningTimes
 from pipeline.assets.step import AssetStep, Metadata
-from pipeline.progress import log
+from pipeline.progress import reached
 
 
 def write_plan(
     since: str, feed: Feed, schedule: Schedule, blocks: BlockedPlan, running_times: RunningTimes = AS_SCHEDULED
 ) -> NewFeed:
-    log.info("writing the new feed")
+    reached(0.84, "writing the new feed")
     planned = blocks.trips[["day_type", "source_trip_id", "status", "departure", "block"]]
     written = rewrite_feed(feed, schedule, planned, since, running_times.schedule)
     # Also where the plan changed nothing: `feed` may have lost expired trips, or gained the agency's edits.

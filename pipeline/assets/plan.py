@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path
 
 import pandas as pd
@@ -21,7 +22,7 @@ from gtfs_io.findings import Code, Finding
 from pipeline.assets.demand import LineDemand
 from pipeline.assets.run import RunContext
 from pipeline.assets.step import AssetStep, Metadata
-from pipeline.progress import log
+from pipeline.progress import reached
 from pipeline.replanning.counts import Observed
 from pipeline.settings import Settings
 from pipeline.settings.timetable import TimetableSettings
@@ -118,8 +119,9 @@ def make_plan(
     own: PlanSettings, schedule: Schedule, network: Network, counts: Observed, demand: LineDemand
 ) -> tuple[PlanAccount, BlockedPlan]:
     problem = planning_problem(own, schedule, network, counts, demand)
+    done = (0.8 - 0.52 * 0.88**steps for steps in count())  # how many steps there will be is not known
     with remembered_in(own.work) as drawn:
-        return plan_network(replace(problem, drawn=drawn), lambda news: log.info("%s", news))
+        return plan_network(replace(problem, drawn=drawn), lambda news: reached(next(done), "%s", news))
 
 
 def plan_findings(timetables: PlanAccount, blocks: BlockedPlan) -> list[Finding]:

@@ -19,7 +19,7 @@ from pipeline.assets.network import NetworkSurvey
 from pipeline.assets.retimed_network import connections_made, retimed_network, room_to_gain
 from pipeline.assets.run import RunContext
 from pipeline.assets.step import AssetStep, Metadata
-from pipeline.progress import log
+from pipeline.progress import reached
 from pipeline.replanning.counts import Observed
 from pipeline.settings import Settings
 from pipeline.settings.blocking import BlockingSettings
@@ -98,7 +98,7 @@ def find_running_times(
     unobserved = RUNNING_TIMES_UNOBSERVED.found("No counted trip has usable times, so today's running times stay.")
     if clocked.trips.empty and not restores:
         return RunningTimes(findings=(unobserved,) * own.observed)
-    log.info("comparing the running times of %s trips with the schedule", f"{len(clocked.trips):,}")
+    reached(0.16, "comparing the running times of %s trips with the schedule", f"{len(clocked.trips):,}")
     agency = read_schedule(own.agency, own.route_types) if own.agency else schedule
     # A bus that goes on to a trip that is not planned is kept free by the scheduled times.
     planned = network.trips.index[network.trips.service_id.isin(network.day_types.services.explode())]

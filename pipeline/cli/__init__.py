@@ -1,5 +1,6 @@
 """The `evenload` command. Exit status: 0 done, 2 wrong input or settings, 1 anything else."""
 
+import atexit
 import gc
 import sys
 import traceback
@@ -26,6 +27,7 @@ for command in (*_PLANNING, releases.releases, releases.diff, releases.publish, 
 def main(arguments: list[str] | None = None) -> None:
     # The libraries make a million lasting objects, which the collector would otherwise walk over and over.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with guarded_output():
         try:
             app(arguments, prog_name="evenload")

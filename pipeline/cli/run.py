@@ -24,7 +24,9 @@ Out = Annotated[str | None, typer.Option(metavar="DIR", help="Where to publish."
 Unattended = Annotated[
     bool, typer.Option("--unattended", help="Run as the schedule does: from the published feed, through every gate.")
 ]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Print every step and every finding.")]
 
+MOST_FINDINGS = 5  # on the terminal
 _FIGURES = {
     "trips": ("Trips", "{:,}"),
     "buses": ("Buses", "{:,}"),
@@ -38,7 +40,12 @@ _FIGURES = {
 
 
 def run(
-    gtfs: Gtfs = None, apc: Apc = None, config: Config = None, out: Out = None, unattended: Unattended = False
+    gtfs: Gtfs = None,
+    apc: Apc = None,
+    config: Config = None,
+    out: Out = None,
+    unattended: Unattended = False,
+    verbose: Verbose = False,
 ) -> None:
     """Rebuild the timetables, block them, and publish the feed. With no counts the timetable is only blocked."""
     # Imported here, so that `evenload --help` does not wait for Dagster and the solvers.
@@ -46,9 +53,11 @@ def run(
     from pipeline.settings.load import load_settings
 
     settings = load_settings(config, gtfs=gtfs, apc=apc, out=out)
-    with showing_progress():
+    with showing_progress(verbose=verbose):
         release = run_job(settings, unattended=unattended)
-    _show(json.loads((release / "summary.json").read_text(encoding="utf-8")))
+    summary = json.loads((release / "summary.json").read_text(encoding="utf-8"))
+    _show(summary)
+    _show_findings([Finding(**fields) for fields in summary["findings"]], verbose)
     if release.parent.name == "drafts":
         typer.echo(f"Not published: draft {release.name} waits for `evenload publish`.")
     else:
@@ -56,7 +65,10 @@ def run(
     typer.echo(f"Report: {release / 'report.html'}")
 
 
-def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="Where to publish.")] = Path("evenload-demo")) -> None:
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to publish.")] = Path("evenload-demo"),
+    verbose: Verbose = False,
+) -> None:
     """Run the main job on a small synthetic city. Its feed and counts are left in DIR/input."""
     with compiling_ahead():  # the demo is most people's first run
         from pipeline.demo import write_demo
@@ -64,12 +76,25 @@ def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="Where to publish
 
         with writing_to(out):
             feed, counts = write_demo(out / "input")
-        run(str(feed), [str(counts)], None, str(out))
+        run(str(feed), [str(counts)], None, str(out), verbose=verbose)
+
+
+def _show_findings(findings: list[Finding], verbose: bool) -> None:
+    """Unless `verbose`, the first few that need action, one of each kind."""
+    shown = findings
+    if not verbose:
+        kinds = {finding.code: finding for finding in reversed(findings) if finding.severity != "info"}
+        # What shaped the plan comes last in the summary, and matters more than what was cleaned from the input.
+        shown = sorted(kinds.values(), key=lambda finding: finding.severity != "error")[:MOST_FINDINGS]
+    for finding in shown:
+        typer.echo(f"{finding.severity}: {finding.place + ': ' if finding.row else ''}{finding.message}")
+    if others := len(findings) - len(shown):
+        typer.echo(
+            f"The report has {others:,} {'more ' * bool(shown)}{'finding' if others == 1 else 'findings'}; --verbose prints them."
+        )
 
 
 def _show(summary: dict[str, Any]) -> None:
-    for finding in (Finding(**fields) for fields in summary["findings"]):
-        typer.echo(f"{finding.severity}: {finding.place + ': ' if finding.row else ''}{finding.message}")
     table = Table(f"On {summary['reference_date']}", box=box.SIMPLE_HEAD)
     for side in ("Before", "After"):
         table.add_column(side, justify="right")

@@ -4,13 +4,19 @@ import logging
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from math import ceil
 from typing import TextIO
 
 import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Column
 
 from pipeline.progress import shown_by
 from pipeline.redaction import redacted
+
+FIRST_ESTIMATE = 0.15  # of a run; before that, start-up would be taken for the pace
 
 
 class _Guarded:
@@ -40,7 +46,7 @@ def guarded_output() -> Iterator[None]:
         yield
 
 
-class _Progress(logging.Handler):
+class _EveryStep(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.started = time.time()
@@ -49,5 +55,43 @@ class _Progress(logging.Handler):
         typer.echo(f"{record.created - self.started:5.0f} s  {record.getMessage()}", err=True)
 
 
-def showing_progress() -> AbstractContextManager[None]:
-    return shown_by(_Progress())
+class _OneDisplay(logging.Handler):
+    """Steps move the display on. Anything else is printed above it."""
+
+    def __init__(self, display: Progress) -> None:
+        super().__init__()
+        self.display, self.task, self.started = display, display.add_task("starting", total=1, left=""), time.time()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (done := getattr(record, "done", None)) is None:
+            self.display.console.print(record.getMessage(), markup=False, highlight=False, soft_wrap=True)
+            return
+        left = time_left((record.created - self.started) * (1 - done) / done) if done >= FIRST_ESTIMATE else ""
+        self.display.update(self.task, completed=done, description=record.getMessage(), left=left)
+
+
+def time_left(seconds: float) -> str:
+    return f"about {round(seconds / 60)} min left" if seconds >= 90 else f"about {5 * ceil(seconds / 5)} s left"
+
+
+@contextmanager
+def showing_progress(*, verbose: bool = True) -> Iterator[None]:
+    """Every step on a line of its own; or one display that then goes, and none where no one is watching."""
+    if verbose:
+        with shown_by(_EveryStep()):
+            yield
+        return
+    step = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, ratio=1))
+    columns = BarColumn(20), TimeElapsedColumn(), TextColumn("{task.fields[left]}"), step
+    console = Console(stderr=True)
+    display = Progress(
+        *columns, console=console, transient=True, expand=True, refresh_per_second=2, disable=not console.is_terminal
+    )
+    # Not `with`, which prints an empty line into a file.
+    display.start()
+    try:
+        with shown_by(_OneDisplay(display)):
+            yield
+    finally:
+        if not display.disable:
+            display.stop()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pipeline.assets.run import RunContext, open_run
 from pipeline.errors import keeping_secrets
-from pipeline.progress import log
+from pipeline.progress import log, reached
 from pipeline.releases.outcomes import Outcome, held_draft, local_folder, require_passed
 from pipeline.settings import Settings
 
@@ -26,7 +26,7 @@ def run_job(settings: Settings, *, unattended: bool = False, now: dt.datetime | 
 
 
 def _materialised(run: RunContext) -> Outcome:
-    log.info("reading the feed")
+    reached(0, "reading the feed")
     # Imported here, so that a run with nothing to do does not wait for Dagster and the solvers.
     import dagster as dg
 

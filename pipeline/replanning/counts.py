@@ -21,7 +21,7 @@ from gtfs_io.counts.screening import ODD_DAYS, day_ratios
 from gtfs_io.feed.schedule import Schedule
 from gtfs_io.findings import Code, Finding, InputError
 from pipeline.hashing import digest, product, sha256
-from pipeline.progress import log
+from pipeline.progress import reached
 from pipeline.releases.inputs import Inputs
 from pipeline.releases.output_folder import OutputFolder
 from pipeline.replanning.in_force import FeedsInForce
@@ -156,7 +156,7 @@ def _by_date(
         name = f"{date or 'undated'}-{digest([salt, in_force[date], _hash(rows)])[:16]}"
         kept.add(name)
         if store.saved_version(folder / name) is None:
-            log.info("cleaning the counts of %s", date or "no date")
+            reached(0.12, "cleaning the counts of %s", date or "no date")
             day = Records(rows, records.capacities)
             store.save(_tried(day, feeds, in_force[date], settings.options()), folder / name)
         yield date, store.load(folder / name)

@@ -9,6 +9,7 @@ from xlsxwriter import Workbook
 from gtfs_io.times import clock
 
 DAY = 86400
+MOST_RULED = 100  # columns; a wider table is nearly all empty cells, which are then left without lines
 _INK, _RULE = "#1B2733", "#C9D1D9"
 _CELL = {"bottom": 1, "bottom_color": _RULE, "valign": "vcenter"}
 _HEADING = {
@@ -95,7 +96,8 @@ class Sheet:
         formats = self.book.shaded if shaded else self.book.formats
         for at, ((_, style, _), value) in enumerate(zip(columns, values, strict=True)):
             if value is None or value != value or value == "":
-                self.page.write_blank(self.row, at, None, formats[style])
+                if len(columns) <= MOST_RULED:
+                    self.page.write_blank(self.row, at, None, formats[style])
             elif isinstance(value, str):
                 self._text(at, value, formats[style])
             elif isinstance(value, date):

@@ -1,4 +1,3 @@
-import time
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -149,6 +148,6 @@ def test_a_proved_bound_survives_a_closing_step_that_proves_less(town, monkeypat
     program = FlowProgram.of(day)
     plan = linked(day, np.zeros(len(day), int), np.zeros(len(day), np.int64))
     proved = Bound(day.cost.min(axis=0).sum(), np.zeros(len(program.cost)))
-    weak = SimpleNamespace(valid=True, mip_dual_bound=-np.inf, primal_solution_status=None)
+    weak = SimpleNamespace(valid=True, simplex_iteration_count=0, mip_dual_bound=-np.inf, primal_solution_status=None)
     monkeypatch.setattr(highspy.Highs, "getInfo", lambda _: weak)
-    assert close(program, plan, proved, 1e-4, 1, time.monotonic() + 10)[1] == proved.value
+    assert close(program, plan, proved, 1e-4, 1, 10)[1] == proved.value
