@@ -21,9 +21,12 @@ def solve_blocks(problem: BlockingProblem, method: BlockingMethod, time_limit: f
     return (exact if method == "exact" else deficit).solve(problem, time_limit=time_limit)
 
 
-def quick_blocks(problem: BlockingProblem) -> BlockingResult:
-    """Good blocks for a fixed, small amount of work."""
-    return electric.solve(problem, None) if any_electric(problem.vehicles) else exact.quick(problem)
+def quick_blocks(problem: BlockingProblem, cheap_enough: float = 0.0) -> BlockingResult:
+    """Good blocks for a fixed, small amount of work; or one day's given blocks, if those are `cheap_enough`."""
+    if any_electric(problem.vehicles):
+        return electric.solve(problem, None)
+    given = exact.joined_as_given(problem) if cheap_enough else None
+    return given if given and given.days["cost"].iloc[0] < cheap_enough else exact.quick(problem)
 
 
 def price_chains(problem: BlockingProblem, chains: pd.DataFrame) -> BlockingResult:

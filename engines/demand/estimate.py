@@ -1,6 +1,7 @@
 """Estimates a line's demand, and its spread from day to day, from a sample of counted trips."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,9 +17,19 @@ SPREAD_WIDTH = 120  # minutes; a variance needs more counts than a mean
 MOST_DAYS = 30  # that are smoothed apart
 SPREAD_PRIOR = 10  # the line's own spread weighs as much as this many counts
 
+# The load profiles and the plan both need it.
+_estimated: WeakKeyDictionary[Sample, dict[tuple[Line, float], Demand]] = WeakKeyDictionary()
+
 
 def estimate_demand(line: Line, sample: Sample, width: float) -> Demand:
     """Smooth the sample over `width` minutes, apart from its spikes."""
+    known = _estimated.setdefault(sample, {})
+    if (line, width) not in known:
+        known[line, width] = _estimate(line, sample, width)
+    return known[line, width]
+
+
+def _estimate(line: Line, sample: Sample, width: float) -> Demand:
     is_spike = find_spikes(sample)
     spike = np.isin(line.departure, sample.departure[is_spike]) & ~line.repeats
     passing = line.passing(line.today())

@@ -63,12 +63,13 @@ class Demand:
         """Riders and boardings until `times[:, point]`; NaN where the time is."""
         width = self.riders.shape[1]
         minute = ((times - self.start) / 60).clip(0, width - 1.000001)
-        whole = np.nan_to_num(minute).astype(int)
+        whole = np.fmax(minute, 0).astype(int)
         cell = whole + width * (np.arange(len(self.riders)) if points is None else points)
+        part = minute - whole
 
         def read(curves: np.ndarray) -> np.ndarray:
-            before = curves.ravel()[cell].astype(float)
-            return before + (minute - whole) * (curves.ravel()[cell + 1] - before)
+            before = curves.take(cell).astype(float)
+            return before + part * (curves.take(cell + 1) - before)
 
         return read(self.riders), read(self.boardings)
 

@@ -112,10 +112,10 @@ def link_between(
 def link_penalties(
     tasks: Tasks, layer: np.ndarray, successor: np.ndarray, shift: np.ndarray | None = None
 ) -> np.ndarray:
-    """By task, the penalties for what its bus does next. `layer` and `successor` (-1 for none) are by task."""
-    before = np.flatnonzero(successor >= 0)
+    """By task, the penalties for what its bus does next. `successor` is -1 for none; `layer`'s last axis is by task."""
+    before, layer = np.flatnonzero(successor >= 0), np.broadcast_to(layer, (*layer.shape[:-1], len(tasks)))
     penalties = tasks.fleet.rates[layer].penalty(tasks.garage.relink * (tasks.todays_next >= 0))
-    penalties[before] += link_between(tasks, layer[before], before, successor[before], shift).penalty
+    penalties[..., before] += link_between(tasks, layer[..., before], before, successor[before], shift).penalty
     return penalties
 
 

@@ -74,11 +74,21 @@ def line_pairs(calls: pd.DataFrame) -> pd.DataFrame:
 
 def found_transfers(calls: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:
     """The `PAIR`s of different routes, with their `walk`, that meet too often for chance."""
+    # Numbers in place of names, since there are millions of arrivals to match.
+    trips = trips.assign(
+        source_trip_id=(ids := pd.Index(trips.source_trip_id.unique())).get_indexer(trips.source_trip_id)
+    )
+    coded = {column: pd.factorize(calls[column], sort=True) for column in ("place", "route_id", "direction")}
+    calls = calls.assign(
+        source_trip_id=ids.get_indexer(calls.source_trip_id), **{column: own[0] for column, own in coded.items()}
+    )
     pairs = line_pairs(calls).query("from_route != to_route").merge(pd.DataFrame({"walk": WALKS}), how="cross")
     made = connections(calls, trips, pairs)
     timed = (made.wait <= np.minimum(USUAL_WAIT, made.headway / 3)) & (made.headway >= FOUND_HEADWAY)
     shares = timed.groupby([made[column] for column in (*PAIR, "walk")]).agg(["mean", "size"])
-    return shares[(shares["mean"] >= FOUND_SHARE) & (shares["size"] >= FOUND_ARRIVALS)].reset_index()[[*PAIR, "walk"]]
+    found = shares[(shares["mean"] >= FOUND_SHARE) & (shares["size"] >= FOUND_ARRIVALS)].reset_index()
+    names = zip(PAIR, ("place", *("route_id", "direction") * 2), strict=True)
+    return found[[*PAIR, "walk"]].assign(**{column: coded[own][1][found[column]] for column, own in names})
 
 
 def connecting_trips(calls: pd.DataFrame, trips: pd.DataFrame, transfers: pd.DataFrame) -> set[str]:

@@ -137,19 +137,22 @@ def replay(problem: LineProblem, timetable: Timetable, demand: Demand | None = N
     passing = problem.line.passing(timetable)
     order = np.argsort(passing, axis=0, kind="stable")
     passes = np.take_along_axis(passing, order, axis=0)
-    load, ons = (np.nan_to_num(np.diff(curve, axis=0, prepend=0)) for curve in demand.until(passes))
+    load, ons = (np.where(np.isnan(passes), 0, np.diff(curve, axis=0, prepend=0)) for curve in demand.until(passes))
     gap = np.diff(passes, axis=0, prepend=np.nan)
     gap = np.where(gap <= LONG_BREAK, gap, GATHERING)
     waited = ons * gap / 120
     highest = unsorted(load, order).max(axis=1).clip(min=0)
+    boardings, minutes, felt = (
+        np.bincount(order.ravel(), each.ravel(), len(order)) for each in (ons, waited, waited * felt_share(gap))
+    )
     trunk = passes[:, demand.riders[:, -1].argmax()]
     return Replay(
         demand.counted[timetable.source],
         highest,
         load_deviation(highest, demand.spread[timetable.source]),
-        unsorted(ons, order).sum(axis=1),
-        unsorted(waited, order).sum(axis=1),
-        unsorted(waited * felt_share(gap), order).sum(axis=1),
+        boardings,
+        minutes,
+        felt,
         problem.rules.desired_load[minute_of(timetable.departure)],
         trunk[np.isfinite(trunk)],
         np.array([vehicle.capacity for vehicle in problem.vehicles]),

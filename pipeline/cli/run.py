@@ -89,9 +89,7 @@ def _show_findings(findings: list[Finding], verbose: bool) -> None:
     for finding in shown:
         typer.echo(f"{finding.severity}: {finding.place + ': ' if finding.row else ''}{finding.message}")
     if others := len(findings) - len(shown):
-        typer.echo(
-            f"The report has {others:,} {'more ' * bool(shown)}{'finding' if others == 1 else 'findings'}; --verbose prints them."
-        )
+        typer.echo(f"{'Other findings' if shown else 'Findings'} in the report, or with --verbose: {others:,}.")
 
 
 def _show(summary: dict[str, Any]) -> None:

@@ -27,8 +27,10 @@ def remembered_in(work: Path | None) -> Iterator[dict[str, bytes]]:
     file, plans = work / "route_plans.parquet", _Remembered({})
     with suppress(OSError, ValueError):
         earlier = pd.read_parquet(file, page_checksum_verification=True)
-        plans.update(earlier[earlier["product"] == product()].set_index("key")["plans"].to_dict())
+        plans.update(earlier[earlier["product"] == product()["code"]].set_index("key")["plans"].to_dict())
     yield plans
     if plans.used:
-        table = pd.DataFrame({"key": list(plans.used), "plans": list(plans.used.values()), "product": product()})
+        table = pd.DataFrame(
+            {"key": list(plans.used), "plans": list(plans.used.values()), "product": product()["code"]}
+        )
         table.to_parquet(file, write_page_checksum=True)

@@ -43,6 +43,16 @@ def quick(problem: BlockingProblem) -> BlockingResult:
     return _solve(problem, np.inf, thorough=False)
 
 
+def joined_as_given(problem: BlockingProblem) -> BlockingResult | None:
+    """One day's given blocks, only put end to end; None if that does not keep the rules."""
+    (name, rows), *_ = problem.running().items()
+    service_day = ServiceDay.of(problem, Tasks.of(problem), name, rows)
+    if not (sound := [plan for plan in starting_plans(problem, service_day) if plan.feasible]):
+        return None
+    plan = cheapest(*sound)
+    return result_of(problem, service_day.table(problem, plan, np.arange(len(plan.layer))))
+
+
 def _solve(problem: BlockingProblem, deadline: float, thorough: bool) -> BlockingResult:
     everything, calendar = Tasks.of(problem), BlockCalendar(len(problem.trips))
     tables, bounds = [], dict[str, float]()

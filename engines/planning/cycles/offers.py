@@ -125,11 +125,7 @@ class _PricedSpells:
         rates = plan.tasks.fleet.rates[route.layers]
         visit = rates.penalty(plan.tasks.garage.route_change)
         self.objective = schedule.block_costs[route.layers].T - rates.bus() + visit
-        layers = [np.full(len(self.spell), layer) for layer in route.layers]
-        self.penalties = self._by_spell(
-            np.array([link_penalties(plan.tasks, each, schedule.successor) for each in layers]).T
-        )
-        self.penalties += visit
+        self.penalties = self._by_spell(link_penalties(plan.tasks, route.layers[:, None], schedule.successor).T) + visit
         barred = ~route.allowed[plan.source]
         for line, candidate, own in zip(route.lines, candidates, plan.by_line(barred), strict=True):
             own |= np.isinf(line.vehicle_costs(candidate, Prices()))
