@@ -111,6 +111,9 @@ class Goal(ABC):
         """The money that a plan may spend, given today's."""
         return today
 
+    def cost_limit(self, today: Yardstick) -> float:
+        return np.inf
+
     def missed(self, today: Yardstick, riders: Figures, cost: float) -> str:
         """How a plan misses the goal; "" if it does not."""
         return " and ".join(
