@@ -16,7 +16,6 @@ from pipeline.assets.step import AssetStep
 from pipeline.progress import reached
 from pipeline.replanning.counts import Observed
 from pipeline.settings import Settings
-from pipeline.tables.observations import samples
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ class LineDemand:
 
 def find_demand(own: DemandSettings, schedule: Schedule, network: Network, counts: Observed) -> LineDemand:
     reached(0.2, "estimating demand from %s counted trips", f"{int(counts.counts.ledger.used.sum()):,}")
-    every = samples(schedule, network, counts.observations, own.since) if len(counts.observations) else iter(())
+    every = counts.by_line(schedule, network, own.since) if len(counts.observations) else []
     counted = [(named, sample) for named, sample in every if len(sample) >= own.min_counted_trips]
     widths = choose_widths([sample for _, sample in counted]) if counted else []
     lines, profiles, curves = [], [], []

@@ -27,7 +27,6 @@ from pipeline.replanning.counts import Observed
 from pipeline.settings import Settings
 from pipeline.settings.timetable import TimetableSettings
 from pipeline.tables.line_rules import check_rules, rule_book
-from pipeline.tables.observations import samples
 from pipeline.tables.route_plans import remembered_in
 
 VEHICLES_ASSUMED = Code(
@@ -91,7 +90,7 @@ def planning_problem(
     own: PlanSettings, schedule: Schedule, network: Network, counts: Observed, demand: LineDemand
 ) -> PlanningProblem:
     check_rules(own.timetable, schedule)
-    lines, widths = list(samples(schedule, network, counts.observations, own.since)), demand.lines.smoothing_minutes
+    lines, widths = counts.by_line(schedule, network, own.since), demand.lines.smoothing_minutes
     return PlanningProblem(
         replace(network, overruns=_overruns(schedule, counts.overruns)),
         own.vehicles,

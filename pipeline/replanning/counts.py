@@ -7,13 +7,16 @@ so that it has only new dates to clean.
 import datetime as dt
 import shutil
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, TypedDict
 
 import numpy as np
 import pandas as pd
 
+from engines.demand.sample import Sample
+from engines.model.line import NamedLine
+from engines.model.network import Network
 from gtfs_io.counts import CountOptions, Counts, Records, match_counts, read_counts
 from gtfs_io.counts.ledger import CORRECTED, REJECTED, SUMMARY, rejections
 from gtfs_io.counts.passings import ClockedTrips
@@ -29,7 +32,7 @@ from pipeline.replanning.starting_feed import StartingFeed
 from pipeline.replanning.window import read_window
 from pipeline.settings.counts import CountSettings
 from pipeline.tables import store
-from pipeline.tables.observations import Observation, observe
+from pipeline.tables.observations import Observation, observe, samples
 
 DATES_UNUSABLE = Code(
     "counts_dates_unusable", "warning", "On some dates no counted trip could be used. The other dates were.",
@@ -54,11 +57,21 @@ class Observed:
     counts: Counts
     observations: Annotated[pd.DataFrame, Observation]
     matched_to: Annotated[pd.DataFrame | None, CountedTripId] = None
+    _samples: dict[tuple[Schedule, Network, str], list[tuple[NamedLine, Sample]]] = field(
+        default_factory=dict, init=False
+    )
 
     @property
     def overruns(self) -> pd.DataFrame:
         """`OverrunRow`s; none where the counts have no observed times."""
         return self.counts.overruns
+
+    def by_line(self, schedule: Schedule, network: Network, since: str) -> list[tuple[NamedLine, Sample]]:
+        """`observations.samples`, worked out once for the two steps that need them."""
+        if (schedule, network, since) not in self._samples:
+            self._samples.clear()
+            self._samples[schedule, network, since] = list(samples(schedule, network, self.observations, since))
+        return self._samples[schedule, network, since]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, linprog, milp
+from scipy.optimize import LinearConstraint, OptimizeResult, linprog, milp
 
 from engines.planning.cycles.offers import Offer
 from engines.planning.cycles.prices import CyclePrices
@@ -87,19 +87,18 @@ class OfferProgram:
     def best(self) -> list[Offer]:
         """One offer for each route."""
         whole = np.arange(len(self.cost)) < len(self.offers)
-        rows = LinearConstraint(self.once, 1, 1), LinearConstraint(self.matrix, ub=self.most)
-        options = {"mip_rel_gap": GAP, "node_limit": MOST_NODES}
+        options = {"mip_rel_gap": GAP, "node_limit": MOST_NODES, "presolve": False}  # which only costs time here
         # Offers that the relaxation finds far too dear only slow the search.
         relaxed = self._relaxed
         near = ~whole | (relaxed.lower.marginals <= NEAR)
         near[self.once.indptr[:-1]] = True
         near |= self.once.shape[0] <= FEW_ROUTES
-        bounds = Bounds(0, np.where(whole, near, np.inf))
         cost = (
             np.where(np.arange(len(whole)) < len(self.offers) + len(self.limits.fleet), 1, OVER_THE_LIMIT) * self.cost
         )
-        solved = milp(cost, constraints=rows, integrality=whole, bounds=bounds, options=options)
-        return [self.offers[n] for n in np.flatnonzero(solved.x[whole] > 0.5)]
+        rows = LinearConstraint(self.once[:, near], 1, 1), LinearConstraint(self.matrix[:, near], ub=self.most)
+        solved = milp(cost[near], constraints=rows, integrality=whole[near], options=options)
+        return [self.offers[n] for n in np.flatnonzero(near)[whole[near] & (solved.x > 0.5)]]
 
     def relaxed_best(self) -> list[Offer]:
         """Each route's offer with the greatest share in the relaxation. They may not quite keep the limits."""
@@ -129,7 +128,9 @@ class OfferProgram:
 
     @cached_property
     def _relaxed(self) -> OptimizeResult:
-        return linprog(self.cost, self.matrix, self.most, self.once, np.ones(self.once.shape[0]))
+        return linprog(
+            self.cost, self.matrix, self.most, self.once, np.ones(self.once.shape[0]), options={"presolve": False}
+        )
 
 
 def first_prices(goal: Goal, today: Yardstick, bus_cost: np.ndarray, out: np.ndarray) -> CyclePrices:

@@ -170,9 +170,7 @@ def _blocked(start: SearchState, limits: NetworkLimits, offers: list[Offer]) -> 
     may_run = pd.DataFrame(allowed, trips.trip_id, problem.names)
     # Where the trial only has to show that the goal holds, better blocks can wait for the final search.
     only_a_test = len(trips) > SMALL_DAY and not limits.goal.spends_its_budget
-    cheap_enough = only_a_test * min(
-        limits.goal.cost_limit(limits.today), start.day.cost_today * (1 - limits.goal.least_gain)
-    )
+    cheap_enough = only_a_test * start.day.cost_today * (1 - limits.goal.least_gain)
     result = quick_blocks(replace(problem, trips=trips.assign(block_id=given), may_run=may_run), cheap_enough)
     figures, cost = (
         sum((each.expected(limits.overfit) for each in offers), limits.settled),
