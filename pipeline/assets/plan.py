@@ -28,7 +28,6 @@ from pipeline.replanning.counts import Observed
 from pipeline.settings import Settings
 from pipeline.settings.timetable import TimetableSettings
 from pipeline.tables.line_rules import DemandFactors, check_rules, rule_book
-from pipeline.tables.observations import samples
 from pipeline.tables.route_plans import remembered_in
 
 VEHICLES_ASSUMED = Code(
@@ -96,7 +95,7 @@ def planning_problem(
     own: PlanSettings, schedule: Schedule, network: Network, counts: Observed, demand: LineDemand
 ) -> PlanningProblem:
     check_rules(own.timetable, schedule)
-    lines, widths = list(samples(schedule, network, counts.observations, own.since)), demand.lines.smoothing_minutes
+    lines, widths = counts.by_line(schedule, network, own.since), demand.lines.smoothing_minutes
     lines = [(named, scaled_sample(seen, own.factors.by_minute(named.route_id, named.kind))) for named, seen in lines]
     return PlanningProblem(
         replace(network, overruns=_overruns(schedule, counts.overruns)),
