@@ -15,7 +15,7 @@ from engines.planning.comparison import measures
 from engines.planning.forecast import LEAST_COUNTS, as_one_outcome, demand_of, folds_of_days
 from engines.planning.problem import PlanningProblem
 from engines.planning.today import Baseline, CountedLine
-from engines.planning.todays_blocks import TodaysBlocks, todays_blocks, with_their_charging
+from engines.planning.todays_blocks import TodaysBlocks, todays_blocks
 from engines.timetable.replay import Figures, figures_of, replay
 
 LineKey = tuple[str, str]  # a route and a direction
@@ -55,7 +55,6 @@ class DayOfService:
             named = named.fillna(trips.todays_vehicle)
             trips = trips.assign(vehicle=named, todays_vehicle=named, block_id=block_id)
             blocks = todays_blocks(problem.network, problem.vehicles, trips, types_assumed=False)
-        blocks = with_their_charging(problem.network, problem.vehicles, blocks)
         runs_on, names = blocks.trips.set_index("source_trip_id").todays_vehicle, type_names(problem.vehicles)
         lines = {
             (line.named.route_id, line.named.direction): replace(

@@ -14,7 +14,7 @@ from engines.model.connections import deadhead_between
 from engines.model.network import Network
 from engines.model.tasks import Tasks
 from engines.model.times import most_at_once
-from engines.model.vehicles import VehicleType, any_electric, without_batteries
+from engines.model.vehicles import VehicleType, without_batteries
 from engines.planning.agency_rules import Rules, rules_in_force, without
 from engines.planning.planned_trips import blocking_problem
 
@@ -72,16 +72,9 @@ def todays_blocks(
             return replace(_blocked_afresh(rules, today), basis="rules_broken", as_run=as_run, broken=broken)
         except NoFeasiblePlan:
             pass
+    elif "battery_kwh" in in_force:  # a feed lists no charges, but its buses have to drive to them
+        as_run, budget = _priced(_as_today(without(rules, set(in_force) - {"battery_kwh"}), today), chains)
     return TodaysBlocks(_in_blocks_of(as_run, today), as_run, budget, "todays_blocks")
-
-
-def with_their_charging(network: Network, vehicles: tuple[VehicleType, ...], blocks: TodaysBlocks) -> TodaysBlocks:
-    """A feed lists no charges, so its own blocks are priced again with the detours that their batteries need."""
-    if blocks.basis != "todays_blocks" or not any_electric(vehicles):
-        return blocks
-    lifted = [name for name in rules_in_force((network, vehicles)) if name != "battery_kwh"]
-    priced, budget = _priced(*_chained(without((network, vehicles), lifted), blocks.trips))
-    return replace(blocks, priced=priced, budget=budget)
 
 
 def rule_costs(
