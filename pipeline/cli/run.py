@@ -53,7 +53,8 @@ def run(
     from pipeline.settings.load import load_settings
 
     settings = load_settings(config, gtfs=gtfs, apc=apc, out=out)
-    with showing_progress(verbose=verbose):
+    batteries = any(each.battery_kwh for each in settings.vehicles)
+    with compiling_ahead(batteries=batteries), showing_progress(verbose=verbose):
         release = run_job(settings, unattended=unattended)
     summary = json.loads((release / "summary.json").read_text(encoding="utf-8"))
     _show(summary)
@@ -70,13 +71,12 @@ def demo(
     verbose: Verbose = False,
 ) -> None:
     """Run the main job on a small synthetic city. Its feed and counts are left in DIR/input."""
-    with compiling_ahead():  # the demo is most people's first run
-        from pipeline.demo import write_demo
-        from pipeline.releases.locking import writing_to
+    from pipeline.demo import write_demo
+    from pipeline.releases.locking import writing_to
 
-        with writing_to(out):
-            feed, counts = write_demo(out / "input")
-        run(str(feed), [str(counts)], None, str(out), verbose=verbose)
+    with writing_to(out):
+        feed, counts = write_demo(out / "input")
+    run(str(feed), [str(counts)], None, str(out), verbose=verbose)
 
 
 def _show_findings(findings: list[Finding], verbose: bool) -> None:

@@ -18,7 +18,7 @@ def solve(
     instance: Annotated[Path, typer.Argument(help="A folder with trips.csv, deadheads.csv and vehicles.csv.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write blocks.csv and summary.json.")],
     method: Annotated[Method | None, typer.Option(help="The default is exact.", show_default=False)] = None,
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="When to stop improving.")] = 120,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="The most to search for.")] = 120,
     rule: Annotated[
         int | None,
         typer.Option(
@@ -40,6 +40,8 @@ def solve(
     # Imported here, so that `evenload --help` does not wait for the solvers.
     from engines.blocking.deficit import solve as deficit
     from engines.blocking.deficit.urdhc import Rule
+    from engines.compiling import compiling_ahead
+    from engines.model.vehicles import any_electric
     from pipeline.cli.interactive import Dialogue
     from pipeline.tables.instances import prepare_output, read_instance, write_solution
 
@@ -54,9 +56,10 @@ def solve(
         typer.echo(finding, err=True)
     prepare_output(out)
     if method is Method.EXACT:
-        from engines.blocking.solve import solve_blocks  # compiles on first use
+        with compiling_ahead(batteries=any_electric(problem.vehicles)):
+            from engines.blocking.solve import solve_blocks
 
-        result = solve_blocks(problem, "exact", time_limit)
+            result = solve_blocks(problem, "exact", time_limit)
     else:
         chosen = Rule(rule) if rule else None
         if interactive or replay:

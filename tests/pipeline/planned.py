@@ -25,5 +25,6 @@ def planned(folder, feed, text, counts=None):
     demand = find_demand(DemandSettings.of(settings), schedule, network, observed)
     account, blocks = make_plan(PlanSettings.of(settings), schedule, network, observed, demand)
     assert faults(blocks.problem, blocks.result) == []
+    inputs = schedule, network, observed, demand
     sides = {side: account.comparison[side] for side in ("before", "after")}
-    return SimpleNamespace(account=account, blocks=blocks, network=network, schedule=schedule, **sides)
+    return SimpleNamespace(account=account, blocks=blocks, network=network, schedule=schedule, inputs=inputs, **sides)

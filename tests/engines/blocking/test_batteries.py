@@ -9,7 +9,9 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from engines.blocking.check import faults
+from engines.blocking.electric.annealing import anneal
 from engines.blocking.solve import quick_blocks, solve_blocks
+from engines.compiling import compile_battery_loops
 from engines.model.blocks import DayType, NoFeasiblePlan
 from engines.model.energy import state_of_charge
 from engines.model.garage import GarageRules
@@ -121,6 +123,12 @@ def test_batteries_keep_every_other_rule(town):
     result = quick_blocks(problem)
     assert faults(problem, result) == []
     assert (result.moves.kind == "charge").sum() > 10
+
+
+def test_the_annealing_is_compiled_ahead_for_the_types_that_a_plan_uses(problem_of):
+    compile_battery_loops()
+    solved(problem_of(*LOOPS, vehicles=(DIESEL, BATTERY), depots=DEPOT, chargers=chargers("A", "D"), overnight=True))
+    assert len(anneal.signatures) == 1
 
 
 def small_day(problem_of, seed):
