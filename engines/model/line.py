@@ -69,7 +69,8 @@ class Line:
     @cached_property
     def repeats(self) -> np.ndarray:
         """Which trips are twins of an earlier one: the same stops at the same times."""
-        return pd.DataFrame(np.c_[self.pattern, self.departure, self.offsets]).duplicated().to_numpy()
+        rows = np.nan_to_num(np.c_[self.pattern, self.departure, self.offsets], nan=-1)
+        return pd.Index([row.tobytes() for row in rows], dtype=object).duplicated()
 
     @cached_property
     def patterns(self) -> np.ndarray:

@@ -79,7 +79,8 @@ def read_calls(
     calls, wrapped = _running_on(calls)
     calls, untimed = _with_fixed_times(calls, trip_ids)
     stops, unplaced = placed_stops(feed, stops, calls)
-    lat, lon = (calls.stop_id.map(stops[column]) for column in ("lat", "lon"))
+    stop, used = pd.factorize(calls.stop_id)
+    lat, lon = (pd.Series(stops[column].reindex(used).to_numpy()[stop]) for column in ("lat", "lon"))
 
     position = calls.groupby("trip_id", sort=False).cumcount().to_numpy()
     along = np.where(position == 0, 0, straight_km(lat.shift(), lon.shift(), lat, lon)).cumsum()

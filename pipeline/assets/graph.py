@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from pipeline.assets import (
@@ -92,6 +93,7 @@ class StoredAssets:
         if values[0] is None:
             return values, False
         del made, value, values  # what follows gets the stored ones, so that it is the same whether they are new or not
+        _free_memory()
         return tuple(map(self._read, step.assets)), False
 
     def _whole(self, step: AssetStep) -> tuple[Any, ...]:
@@ -100,3 +102,9 @@ class StoredAssets:
             return tuple(map(self._read, step.assets))
         except (OSError, ValueError):
             return ()
+
+
+def _free_memory() -> None:
+    """Arrow and NumPy each keep what they have freed, which the other cannot use."""
+    for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
+        pool.release_unused()

@@ -146,11 +146,17 @@ def samples(
     counted = observations.service_date.map(planned)
     # A holiday's counts are of another kind of day than the calendar gives that date.
     counted = counted.where(counted.map(schedule.day_types.kind) == observations.kind)
+    day_type, day_types = pd.factorize(counted)
+    twins = set(by_id.index[by_id.journey.duplicated(keep=False)])
+    # Taking rows from a column that is in many pieces would join them each time.
+    observations = observations[[*POINT, "service_date", "count_id", "departure", "buses", *MEASURES]].iloc[
+        np.arange(len(observations))
+    ]
     for named in named_lines(schedule, network.day_types, network):
         rows = rows_of.get((named.route_id, named.direction, named.kind), np.array([], int))
-        own = counted.iloc[rows].isna() | counted.iloc[rows].isin(named.day_types)
-        seen = observations.iloc[rows[own.to_numpy()]]
-        if (extra := _extra_buses(by_id.loc[named.trip_ids], seen, by_id)).any():
+        seen = observations.iloc[rows[np.r_[day_types.isin(named.day_types), True][day_type[rows]]]]
+        has_twins = not twins.isdisjoint(named.trip_ids.tolist())
+        if has_twins and (extra := _extra_buses(by_id.loc[named.trip_ids], seen, by_id)).any():
             kept = {"trip_ids": named.trip_ids[~extra], "positions": named.positions[~extra]}
             named = replace(named, line=_only(named.line, ~extra), **kept)
         yield named, sample_of(named, seen)
@@ -158,6 +164,8 @@ def samples(
 
 def sample_of(named: NamedLine, observations: pd.DataFrame) -> Sample:
     """Those observations of the line that are of segments which it has on this day."""
+    if observations.empty:
+        return Sample(np.zeros(0, str), np.zeros(0, int), *np.zeros((len(MEASURES), 0, len(named.points))))
     point = named.points.get_indexer(pd.MultiIndex.from_frame(observations[POINT]))
     rows = observations[point >= 0]
     count = rows.groupby(["service_date", "count_id"]).ngroup().to_numpy()

@@ -21,7 +21,9 @@ CUT_EVERY = 3600  # seconds between the times at which blocks swap their ends
 OVERTIME_PRICES = (0.01, 0.03, 0.1, 0.4)
 SWEEPS = 12  # at full price; one cuts each block at least once, so this is ample
 POLISHING_SWEEPS = 3
+LARGE_DAY, WORTH_A_SWEEP = 2500, 5e-4  # tasks; and the share of its cost that a sweep has to save for another to follow
 SECONDS_A_PAIR = 3e-7  # of a morning and an afternoon
+MOST_TOGETHER, GROUP = 450, 100  # blocks: the work grows with their square
 CLEARED_AT_ONCE = 1800  # seconds of a terminal's day
 PARTNERS = 4  # other blocks that each bus without a space may swap with
 
@@ -58,7 +60,7 @@ def _shortened(plan: VehicleSchedule, thorough: bool, deadline: float) -> Vehicl
         for cut in cuts + CUT_EVERY * (sweep + 1) / (POLISHING_SWEEPS + 1):
             if effort.now() < deadline:
                 plan = _swapped_at(plan, cut, day.penalty)
-        if plan is was:
+        if plan.cost > was.cost * (1 - WORTH_A_SWEEP) and (plan is was or len(day) > LARGE_DAY):
             break
     return cheapest(plan, retyped(plan))
 
@@ -70,9 +72,10 @@ def _swapped_at(plan: VehicleSchedule, cut: float, overtime_price: float) -> Veh
     ends = np.flatnonzero(early & ((successor < 0) | ~early[successor]))
     successor[ends] = -1
     starts = np.setdiff1d(np.flatnonzero(~early), successor)
-    most = allowance(plan)
-    for layer in np.unique(plan.layer):
-        before, after = ends[plan.layer[ends] == layer], starts[plan.layer[starts] == layer]
+    spare, group = allowance(plan) - plan.buses, _groups(plan, np.r_[starts, ends], cut)
+    for number in np.unique(group[plan.overtime > 0] if plan.overtime.any() else group):
+        before, after = ends[group[block[ends]] == number], starts[group[block[starts]] == number]
+        layer, buses = plan.layer[first[group == number][0]], np.count_nonzero(group == number)
         opens, closes = first[block[before]], last[block[after]]
         ending = day.end_cost(layer, day.destination[before]) + overtime_price * overtime(day, opens, before, shift)
         starting = day.start_cost(layer, day.origin[after]) + overtime_price * overtime(day, after, closes, shift)
@@ -81,9 +84,10 @@ def _swapped_at(plan: VehicleSchedule, cut: float, overtime_price: float) -> Veh
         # A morning may also stay alone, but only as many as leave the layer within its buses.
         alone = np.zeros(len(before))
         if day.fleet.limited[:, layer].any():
-            alone[max(most[layer] - len(after), 0) :] = day.penalty
+            alone[max(buses + spare[layer] - len(after), 0) :] = day.penalty
         rows, columns = linear_sum_assignment(np.c_[added, np.tile(alone, (len(before), 1))])
         successor[before[rows[columns < len(after)]]] = after[columns[columns < len(after)]]
+        spare[layer] -= max(len(after) + np.count_nonzero(columns >= len(after)) - buses, 0)
         effort.spend(SECONDS_A_PAIR * added.size)
     swapped = VehicleSchedule(day, successor, plan.layer, shift)
 
@@ -91,6 +95,16 @@ def _swapped_at(plan: VehicleSchedule, cut: float, overtime_price: float) -> Veh
         return each.cost + overtime_price * each.overtime.sum() - day.penalty * np.count_nonzero(each.overtime)
 
     return swapped if price(swapped) < price(plan) - 1e-6 else plan
+
+
+def _groups(plan: VehicleSchedule, at_the_cut: np.ndarray, cut: float) -> np.ndarray:
+    """By block, the group that it may swap within: its layer or, in a large one, those on routes near its own."""
+    day, (block, first, _) = plan.day, plan.chains
+    layer, route = plan.layer[first], np.zeros(len(first), int)
+    route[block[at_the_cut]] = day.route[at_the_cut]
+    place = np.argsort(np.lexsort((route, day.pool[first], layer)))
+    part = (place + int(cut) // 97) // GROUP  # so that each cut has other borders
+    return np.where(plan.buses[layer] > MOST_TOGETHER, len(day.fleet) * (part + 1), 0) + layer
 
 
 def _cut_where_too_long(plan: VehicleSchedule) -> VehicleSchedule:

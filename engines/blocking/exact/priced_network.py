@@ -127,7 +127,8 @@ class _PricedNetworkBuilder(NetworkBuilder):
         for on_route in (True, False):
             found, all_found = self._tight_or_on_route(on_route, most_arcs // 2)
             pairs, complete = pairs + found, complete and all_found
-        before, after = np.divmod(np.unique(np.concatenate([a * count + b for a, b in pairs])), count)
+        keys = np.sort(np.concatenate([a * count + b for a, b in pairs]))
+        before, after = np.divmod(keys[changes(keys)], count)
         link = link_between(arcs, self.layer, before, after)
         needed = np.isfinite(link.cost) & (~link.via_depot | (arcs.todays_next[before] == arcs.row[after]))
         before, after, cost = before[needed], after[needed], link.cost[needed]
@@ -144,14 +145,20 @@ class _PricedNetworkBuilder(NetworkBuilder):
         keys = arcs.pool, arcs.origin, arcs.longest_wait, arcs.route * on_route
         order, band, complete = np.lexsort((self.departure, *keys)), table.band(self.ready), True
         new_line = np.logical_or.reduce([changes(key[order]) for key in keys])
+        each, tight, by_route = (
+            np.arange(len(order)),
+            np.flatnonzero(self.recovered > self.ready),
+            np.argsort(arcs.last_route),
+        )
+        bounds = np.searchsorted(arcs.last_route[by_route], np.arange(len(arcs.stays_on_route) + 1))
         for low, high in pairwise(np.r_[np.flatnonzero(new_line), len(order)]):
             line, model = order[low:high], order[low]
-            near = arcs.pool == arcs.pool[model]
+            before = tight if np.isinf(arcs.longest_wait[model]) else each
             if on_route:
-                near &= arcs.stays_on_route[arcs.last_route, arcs.route[model]]
-            elif np.isinf(arcs.longest_wait[model]):
-                near &= self.recovered > self.ready
-            before = np.flatnonzero(near)
+                routes = np.flatnonzero(arcs.stays_on_route[:, arcs.route[model]])
+                before = np.concatenate([by_route[bounds[route] : bounds[route + 1]] for route in routes])
+            if not len(before := before[arcs.pool[before] == arcs.pool[model]]):
+                continue
             there = self.ready[before] + table.seconds[band[before], arcs.destination[before], arcs.origin[model]]
             wait = np.minimum(self._worth_standing(before, model), arcs.longest_wait[model])
             if not on_route and np.isinf(arcs.longest_wait[model]):
