@@ -30,9 +30,12 @@ def processes(worth_starting: bool) -> Iterator[Executor]:
             finally:
                 thread.shutdown(cancel_futures=True)
         return
-    one_thread = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1")
+    # One thread each, and the user's own folders off the import path.
+    environment = dict.fromkeys(
+        ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "PYTHONSAFEPATH"], "1"
+    )
     pool = loky.ProcessPoolExecutor(
-        min(cores(), MOST_PROCESSES), timeout=IDLE_SECONDS, env=one_thread, initializer=_quiet
+        min(cores(), MOST_PROCESSES), timeout=IDLE_SECONDS, env=environment, initializer=_quiet
     )
     try:
         yield pool

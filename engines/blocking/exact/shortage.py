@@ -54,11 +54,17 @@ def shortage(problem: BlockingProblem, service_day: ServiceDay, plan: VehicleSch
         return NoFeasiblePlan(f"{start} The buses that are available need longer blocks than max_block_hours allows.")
     limit = fleet.excess(plan.buses).argmax()
     layers, (_, first, last) = fleet.limited[limit], plan.chains
+    by_type, most = limit < sum(each.available is not None for each in problem.vehicles), fleet.limits[limit]
+    if by_type:  # with the other types that could run those blocks, and have no bus to spare either
+        available = buses_available(problem.vehicles)
+        used_up = np.bincount(fleet.vehicle, plan.buses) >= available
+        able = np.isfinite(plan.block_costs[:, layers[plan.layer[first]]]).any(axis=1) & used_up[fleet.vehicle]
+        layers = layers | np.isin(fleet.vehicle, fleet.vehicle[able])
+        most = available[np.unique(fleet.vehicle[layers])].sum()
     held = layers[plan.layer[first]]
     _, when = most_at_once((day.departure + plan.shift)[first[held]], (day.ready + plan.shift)[last[held]])
-    by_type = limit < sum(each.available is not None for each in problem.vehicles)
     sentence, kind = (_too_few_buses, fleet.vehicle) if by_type else (_too_little_room, fleet.depot)
-    reason = sentence(problem, np.unique(kind[layers]), held.sum(), int(fleet.limits[limit]))
+    reason = sentence(problem, np.unique(kind[layers]), held.sum(), int(most))
     return NoFeasiblePlan(f"{start} In the closest, which is busiest at {clock(when)}, {reason} {MORE_TIME}")
 
 
