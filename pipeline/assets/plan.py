@@ -130,6 +130,14 @@ def make_plan(
         return plan_network(replace(problem, drawn=drawn), lambda news: reached(next(done), "%s", news))
 
 
+def _last_use_of_lines(
+    own: PlanSettings, schedule: Schedule, network: Network, counts: Observed, demand: LineDemand
+) -> tuple[PlanAccount, BlockedPlan]:
+    made = make_plan(own, schedule, network, counts, demand)
+    counts.forget_lines()
+    return made
+
+
 def plan_findings(timetables: PlanAccount, blocks: BlockedPlan) -> list[Finding]:
     notes = [_CODES[note.kind].found(note.message) for note in timetables.notes]
     return notes + [
@@ -161,6 +169,6 @@ STEP = AssetStep(
         "blocks": "The planned trips, chained into vehicle blocks on every day type.",
     },
     settings=_settings,
-    make=make_plan,
+    make=_last_use_of_lines,
     describe=_described,
 )

@@ -73,6 +73,10 @@ class Observed:
             self._samples[schedule, network, since] = list(samples(schedule, network, self.observations, since))
         return self._samples[schedule, network, since]
 
+    def forget_lines(self) -> None:
+        """Frees them, and the demand that was estimated from them."""
+        self._samples.clear()
+
 
 @dataclass(frozen=True, eq=False)
 class CountSources:

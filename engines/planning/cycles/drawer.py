@@ -19,7 +19,7 @@ from engines.planning.cycles.route import CycledRoute, RoutePlan
 Drawing = Callable[[Periods, np.ndarray, CyclePrices, int], Iterator[RoutePlan]]
 # Spacing hardly depends on the exact prices. Rounded to these factors, they mostly stay when another route changes.
 WAIT_STEP, FULLNESS_STEP = 1.1, 1.5
-ROUTES_KEPT = 256  # by a process that draws
+ROUTES_KEPT = 64  # by a process that draws, with what it has worked out from them
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +52,21 @@ class RouteDrawer:
         jobs = [_job(order) for order in orders]
         keys = [hashlib.sha256(digest + pickle.dumps(job)).hexdigest() for job in jobs]
         new = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self.drawn}
-        working: Future[list[bytes]] | None = self.workers.submit(_drawn, data, list(new.values())) if new else None
+        working: Future[list[bytes]] | None = (
+            self.workers.submit(_drawn, _SentRoute(digest, data), list(new.values())) if new else None
+        )
 
         def plans() -> list[list[RoutePlan]]:
             self.drawn.update(zip(new, working.result() if working else (), strict=True))
             return [_unpacked(route, self.drawn[key]) for key in keys]
 
         return plans
+
+
+@dataclass(unsafe_hash=True)
+class _SentRoute:
+    digest: bytes
+    data: bytes = field(compare=False)
 
 
 _Job = tuple[bytes, Drawing, list[int], list[float], int]
@@ -72,8 +80,8 @@ def _job(order: PlanOrder) -> _Job:
     return _packed(base), order.draw, order.choice.tolist(), rounded.tolist(), order.vehicle
 
 
-def _drawn(route_data: bytes, jobs: list[_Job]) -> list[bytes]:
-    route, results = _route(route_data), []
+def _drawn(sent: _SentRoute, jobs: list[_Job]) -> list[bytes]:
+    route, results = _route(sent), []
     for base, draw, choice, (wait, *fullness), vehicle in jobs:
         periods = Periods.of((_unpacked(route, base) or [route.today])[0], route.period_seconds)
         plans = draw(periods, np.array(choice), CyclePrices(wait, np.array(fullness), np.zeros(0)), vehicle)
@@ -82,7 +90,8 @@ def _drawn(route_data: bytes, jobs: list[_Job]) -> list[bytes]:
 
 
 @lru_cache(ROUTES_KEPT)
-def _route(data: bytes) -> CycledRoute:
+def _route(sent: _SentRoute) -> CycledRoute:
+    data, sent.data = sent.data, b""  # the cache keeps its key
     return pickle.loads(data)  # made by this run, and never stored
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from engines.blocking.simplex import UNLIMITED
+from engines.cores import processes
 from engines.model.garage import GarageRules
 from engines.model.line import Timetable
 from engines.model.line_rules import LineRules
@@ -16,6 +17,7 @@ from engines.planning.candidates import LineCandidates
 from engines.planning.cycles import rounds
 from engines.planning.cycles.bus_counts import cheapest_counts
 from engines.planning.cycles.choosing import OfferProgram, cost_together
+from engines.planning.cycles.drawer import RouteDrawer
 from engines.planning.cycles.offers import offers_of
 from engines.planning.cycles.prices import MOMENTS, CyclePrices
 from engines.planning.cycles.proposals import Proposals
@@ -146,7 +148,9 @@ def test_an_infrequent_route_is_offered_even_headways_only(clock_face):
             (1.2, 0.1), 20, 14, goal=Save(line_wait_increase=1), rules={"clock_face": np.full(2880, clock_face)}
         )
     )
-    proposals = Proposals.of(route, PRICES, widely=False).with_plans_from(route.today, PRICES)
+    proposals, orders = Proposals.of(route, PRICES, widely=False).asking(route.today, [PRICES])
+    with processes(worth_starting=False) as workers:
+        proposals = proposals.offering(orders, RouteDrawer(workers, {}).of_routes([route]).order(route, orders)())
     drawn = [offer for offer in proposals.offers if not offer.keeps_trips]
     assert min(offer.cost_alone for offer in drawn) < proposals.offers[0].cost_alone
     for timetable in (each for offer in drawn for each in offer.timetables):

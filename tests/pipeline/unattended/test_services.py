@@ -110,13 +110,16 @@ def test_two_celery_workers_plan_three_agencies_of_which_one_is_broken(
     redis = [word.replace("${REDIS_PASSWORD}", "dummy") for word in COMMANDS["redis"]]
     services.start("redis", *redis, "--bind", "127.0.0.1", "--port", port, "--save", "")
     with instance_of(services, folder) as instance:
-        for name in ("worker-1", "worker-2", "daemon"):
-            services.start(name, *COMMANDS[name])
+        logs = [services.home / f"{name}.log" for name in ("worker-1", "worker-2")]
+        for log in logs:
+            services.start(log.stem, *COMMANDS[log.stem])
+        services.wait_for(lambda: all(" ready." in log.read_text() for log in logs))  # or the first could take all
+        services.start("daemon", *COMMANDS["daemon"])
         runs = services.wait_for(lambda: finished(instance, 3))
     outcomes = {run.tags["dagster/partition"]: run.is_success for run in runs}
     assert outcomes == {"north": True, "broken": False, "south": True}
     assert [len(town.ids()) for town in towns.values()] == [1, 0, 1]
     assert (towns["north"].published() / "gtfs.zip").read_bytes() != (towns["south"].out / "gtfs.zip").read_bytes()
-    taken = [(services.home / f"{name}.log").read_text().count("] received") for name in ("worker-1", "worker-2")]
+    taken = [log.read_text().count("] received") for log in logs]
     assert sum(taken) == 3
     assert min(taken) >= 1
