@@ -24,12 +24,13 @@ class TimeGuard:
 
     seconds: float
     began: float
+    patience: float  # real seconds for each of the limit's
     hit: bool = False
 
     @property
     def left(self) -> float:
-        """Real seconds."""
-        return self.seconds - (time.monotonic() - self.began)
+        """Of the limit's seconds."""
+        return self.seconds - (time.monotonic() - self.began) / self.patience
 
 
 @dataclass
@@ -39,12 +40,23 @@ class _Clock:
 
 
 _clock: ContextVar[_Clock | None] = ContextVar("clock", default=None)
+_patience: ContextVar[float] = ContextVar("patience", default=1.0)
+
+
+@contextmanager
+def patient(factor: float) -> Iterator[None]:
+    """Searches within may really take so many times their limit."""
+    token = _patience.set(factor)
+    try:
+        yield
+    finally:
+        _patience.reset(token)
 
 
 @contextmanager
 def guarded(seconds: float) -> Iterator[TimeGuard]:
     """Starts a clock at 0. Outside this, it stands still."""
-    guard = TimeGuard(seconds, time.monotonic())
+    guard = TimeGuard(seconds, time.monotonic(), _patience.get())
     token = _clock.set(_Clock(guard))
     try:
         yield guard
@@ -75,7 +87,7 @@ def excuse(seconds: float) -> None:
 def real_seconds_left() -> float:
     """For a solver that keeps its own time. Should it use them up, `now` will say that the guard was hit."""
     clock = _clock.get()
-    return min(max(clock.guard.left, 0.01), 1e6) if clock else 1e6
+    return min(max(clock.guard.left * clock.guard.patience, 0.01), 1e6) if clock else 1e6
 
 
 def side_by_side(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
+from engines import effort
 from engines.model.costs import in_standard_money, money_unit
 from engines.model.line import Timetable
 from engines.planning.comparison import LineOutcome, WeighedTimetable, compare, line_outcomes, weighed_timetables
@@ -84,7 +85,8 @@ def _blocked(plan: Timetables, time_limit: float, progress: Progress) -> Blocked
     """The final blocks, with each trip's expected load."""
     progress(f"blocking {len(plan.trips)} day types")
     planned = pd.concat(plan.trips.values(), ignore_index=True).reindex(columns=["line", *PlannedTrip.__annotations__])
-    blocks = block_trips(plan.problem, planned.astype({"line": "str"}), time_limit)
+    with effort.patient(plan.problem.blocking.patience):
+        blocks = block_trips(plan.problem, planned.astype({"line": "str"}), time_limit)
     load, rows_of = np.full(len(blocks.trips), np.nan), blocks.trips.groupby(["day_type", "line"]).indices
     for day_type in plan.trips:
         for line, timetable in _finals(plan, blocks, day_type).items():

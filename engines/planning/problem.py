@@ -41,6 +41,7 @@ class BlockingOptions:
     method: BlockingMethod = "exact"
     time_limit: float = 120  # seconds, for all day types together
     steady: bool = False
+    patience: float = 1  # times the limit, for which the search may really go on
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,6 +66,7 @@ TIME_LIMIT_HIT = Code(
     "time_limit_hit", "warning", "The machine was too slow for the time limit, so the run may not repeat.",
     "Raise blocking.time_limit_seconds, or give the run more of the machine.",
 )  # fmt: skip
+USUAL_PATIENCE = 4  # with no limit set, a plan that repeats on a busy machine matters more than its time
 _CODES = {code.name: code for code in list(globals().values()) if isinstance(code, Code)}
 
 
@@ -85,7 +86,8 @@ class PlanSettings:
     def of(
         cls, settings: Settings, limits: Mapping[tuple[str, str, str], Limits] | None = None, steady: bool = False
     ) -> "PlanSettings":
-        blocking = BlockingOptions(settings.blocking.method, settings.blocking.time_limit_seconds, steady)
+        patience = 1 if "time_limit_seconds" in settings.blocking.model_fields_set else USUAL_PATIENCE
+        blocking = BlockingOptions(settings.blocking.method, settings.blocking.time_limit_seconds, steady, patience)
         own = cls(settings.planning_goal, settings.fleet, settings.timetable, blocking, settings.since, limits or {})
         owned = {each.vehicle_type().name: each.owned for each in settings.vehicles if each.owned is not None}
         return replace(own, factors=DemandFactors.of(settings), owned=owned)
