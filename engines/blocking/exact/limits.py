@@ -20,10 +20,11 @@ CUT_EVERY = 3600  # seconds between the times at which blocks swap their ends
 # Of a bus, for an hour of overtime. Cheap swaps are tried through the whole day before a dear one is taken.
 OVERTIME_PRICES = (0.01, 0.03, 0.1, 0.4)
 SWEEPS = 12  # at full price; one cuts each block at least once, so this is ample
-POLISHING_SWEEPS = 3
-LARGE_DAY, WORTH_A_SWEEP = 2500, 5e-4  # tasks; and the share of its cost that a sweep has to save for another to follow
+POLISHING_SWEEPS = 4
+LARGE_DAY, WORTH_A_SWEEP = 2500, 3e-4  # tasks; and the share of its cost that a sweep has to save for another to follow
 SECONDS_A_PAIR = 3e-7  # of a morning and an afternoon
 MOST_TOGETHER, GROUP = 450, 100  # blocks: the work grows with their square
+MOST_ACROSS = 1000  # blocks
 CLEARED_AT_ONCE = 1800  # seconds of a terminal's day
 PARTNERS = 4  # other blocks that each bus without a space may swap with
 
@@ -55,12 +56,13 @@ def _shortened(plan: VehicleSchedule, thorough: bool, deadline: float) -> Vehicl
         if not plan.overtime.any() or (plan is was and price > bus):
             break
     plan = _cut_where_too_long(plan)
+    across = np.count_nonzero(plan.buses) > 1 and plan.buses.sum() <= MOST_ACROSS and not len(day.fleet.limits)
     for sweep in range(POLISHING_SWEEPS if thorough else 0):
         was = plan
         for cut in cuts + CUT_EVERY * (sweep + 1) / (POLISHING_SWEEPS + 1):
             if effort.now() < deadline:
-                plan = _swapped_at(plan, cut, day.penalty)
-        if plan.cost > was.cost * (1 - WORTH_A_SWEEP) and (plan is was or len(day) > LARGE_DAY):
+                plan = _swapped_across_layers(plan, cut) if across else _swapped_at(plan, cut, day.penalty)
+        if plan.cost >= was.cost * (1 - WORTH_A_SWEEP * (len(day) > LARGE_DAY)):
             break
     return cheapest(plan, retyped(plan))
 
@@ -95,6 +97,29 @@ def _swapped_at(plan: VehicleSchedule, cut: float, overtime_price: float) -> Veh
         return each.cost + overtime_price * each.overtime.sum() - day.penalty * np.count_nonzero(each.overtime)
 
     return swapped if price(swapped) < price(plan) - 1e-6 else plan
+
+
+def _swapped_across_layers(plan: VehicleSchedule, cut: float) -> VehicleSchedule:
+    """The same for blocks that are not too long, where each new block takes the layer that is cheapest for it."""
+    day, shift, early = plan.day, plan.shift, plan.day.departure + plan.shift <= cut
+    pieces = VehicleSchedule(day, np.where(early & ~early[plan.successor], -1, plan.successor), plan.layer, shift)
+    (_, first, last), costs = pieces.chains, pieces.block_costs
+    mornings, afternoons = np.flatnonzero(early[first]), np.flatnonzero(~early[first])
+    before, after = last[mornings], first[afternoons]
+    added = np.full((len(before), len(after)), np.inf)
+    for layer in np.unique(plan.layer):
+        rows, columns = (np.flatnonzero(np.isfinite(costs[layer, own])) for own in (mornings, afternoons))
+        until_then = costs[layer, mornings[rows]] - day.end_cost(layer, day.destination[before[rows]])
+        from_then = costs[layer, afternoons[columns]] - day.start_cost(layer, day.origin[after[columns]])
+        whole = link_cost(day, layer, before[rows, None], after[columns], shift) + until_then[:, None] + from_then
+        added[np.ix_(rows, columns)] = np.minimum(added[np.ix_(rows, columns)], whole)
+        effort.spend(SECONDS_A_PAIR * whole.size)
+    added -= costs.min(axis=0)[mornings, None] + costs.min(axis=0)[afternoons]
+    added[overtime(day, first[mornings, None], last[afternoons], shift) > 0] = 0
+    rows, columns = linear_sum_assignment(added.clip(max=0))
+    successor, worth = pieces.successor.copy(), added[rows, columns] < 0
+    successor[before[rows[worth]]] = after[columns[worth]]
+    return cheapest(plan, retyped(VehicleSchedule(day, successor, plan.layer, shift)))
 
 
 def _groups(plan: VehicleSchedule, at_the_cut: np.ndarray, cut: float) -> np.ndarray:
