@@ -1,5 +1,7 @@
 """The steps in order, and the versions by which a run knows which stored values still hold."""
 
+import gc
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -27,6 +29,7 @@ from pipeline.errors import RunFailed
 from pipeline.hashing import digest, product
 from pipeline.tables import store
 
+LONG_STEP = 2  # seconds; after a shorter one, there is too little to free
 STEPS: tuple[AssetStep, ...] = (
     *(module.STEP for module in (inputs, feed, schedule, network, counts, running_times)),
     *(running_times.StepOnRunningTimes.of(module.STEP) for module in (demand, plan)),
@@ -81,6 +84,7 @@ class StoredAssets:
             if not step.still_holds or step.still_holds(own, *values, **upstream):
                 return values, True
             version = digest(versions)  # the same basis gives another value now, which what follows has to notice
+        began = time.monotonic()
         # With more threads, sums would be rounded differently on another number of cores.
         with threadpool_limits(1, "blas"):
             made = step.make(own, **upstream)
@@ -93,7 +97,8 @@ class StoredAssets:
         if values[0] is None:
             return values, False
         del made, value, values  # what follows gets the stored ones, so that it is the same whether they are new or not
-        _free_memory()
+        if time.monotonic() - began > LONG_STEP:
+            _free_memory()
         return tuple(map(self._read, step.assets)), False
 
     def _whole(self, step: AssetStep) -> tuple[Any, ...]:
@@ -106,5 +111,6 @@ class StoredAssets:
 
 def _free_memory() -> None:
     """Arrow and NumPy each keep what they have freed, which the other cannot use."""
+    gc.collect()
     for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
         pool.release_unused()

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import os
 import sys
 import traceback
 
@@ -29,8 +28,6 @@ def main(arguments: list[str] | None = None) -> None:
     # The libraries make a million lasting objects, which the collector would otherwise walk over and over.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    if sys.platform == "linux":  # Arrow's own allocator keeps hundreds of MB that it has freed
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     with guarded_output():
         try:
             app(arguments, prog_name="evenload")
