@@ -23,7 +23,7 @@ WORK_A_PAIR, WORK_A_TRIP = 4000, 5e5  # of annealing, whichever comes to more; m
 QUICK_WORK, MOST_QUICK_WORK = 1e5, 2e8  # for each trip, and for a day
 MOST_TRIPS_FOR_COLUMNS = 700
 # Of the time: for annealing alone, for annealing where columns follow, and for those columns.
-ALONE_SHARE, ANNEALING_SHARE, COLUMNS_SHARE = 0.85, 0.15, 0.55
+ALONE_SHARE, ANNEALING_SHARE, COLUMNS_SHARE = 0.85, 0.15, 0.75
 COOL = 3 * COLDEST  # keeps most of the blocks that the search starts from
 MOSTLY = 0.8  # of a day's trips: with so many in the blocks of earlier days, the search goes on from those
 

@@ -21,6 +21,7 @@ FIRST_BOX = 1  # half its width, in what is at first unexplained of a trip's cos
 NEARLY_GAINING = 2  # boxes: a block that costs no more above its prices is kept too
 NEW_BLOCKS, OVERLAP = 100, 3  # in one round: over all layers, and with any one trip in a layer
 CLOSED, NEARLY_CLOSED = 1e-7, 0.01  # gaps at which to stop: of the cost, and of what was at first unexplained
+ROOT_SHARE = 0.55  # of the work, for the bound; the dives have the rest
 DIVES, DIVING_ROUNDS = 12, 4  # the most; rounds follow each block that is fixed
 MOST_IN_BRANCHING, MOST_NODES = 2500, 100  # blocks and nodes of the last search, by branch and bound
 MOST_TRIPS_IN_BRANCHING = 200  # with more, its first node alone takes minutes
@@ -40,8 +41,9 @@ class Generated:
 
 def generate(day: ElectricDay, fleet: Fleet, schedule: dict[Block, float], work: float, deadline: float) -> Generated:
     """`schedule` has the blocks of one, with their costs. Stops after about so much `work`."""
-    master = _Master(day, fleet, schedule, work, deadline)
+    master = _Master(day, fleet, schedule, ROOT_SHARE * work, deadline)
     bound, prices = master.relax([], master.first_prices, np.inf)
+    master.work += (1 - ROOT_SHARE) * work
     best, random = list(schedule), np.random.default_rng(0)
     for dive in range(DIVES):
         if master.has_time and master.most - bound > master.close_enough:

@@ -110,7 +110,7 @@ def _improve(
     bound, proved, idle, seconds, rising = UNPROVED, -np.inf, 0, 0.0, True
     for number in range(rounds):
         began, gap, was = effort.now(), plan.cost - proved, proved
-        if number and (idle >= PATIENCE * (2 - plan.feasible) or deadline - began < seconds / 10):
+        if number and (idle >= PATIENCE * (2 - plan.feasible) or deadline - began < seconds / 2):
             break
         attempt = partial(_attempt, root, number, 0.5 * (number > 0 and not plan.feasible), deadline)
         sides = [partial(attempt, side) for side in (0, 1)]
