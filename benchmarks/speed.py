@@ -41,7 +41,7 @@ def measured(command: list[str]) -> tuple[float, float]:
         while process.returncode is None:
             peak = max(peak, kilobytes(process.pid))
             with suppress(subprocess.TimeoutExpired):
-                process.wait(0.5)
+                process.wait(1)
     return (float("nan") if process.returncode else time.perf_counter() - began), peak / 2**20
 
 

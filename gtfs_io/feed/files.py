@@ -55,6 +55,10 @@ class Feed:
             self._parsed[name] = _parse(name, self.files.get(name, b""))
         return self._parsed[name].copy(deep=False)
 
+    def forget_tables(self) -> None:
+        """Frees their memory. They are read again when they are next wanted."""
+        self._parsed.clear()
+
     def table(self, name: str, columns: tuple[str, ...] = ()) -> pd.DataFrame:
         """A table with spaces trimmed. With `columns`, only those, blank where the file lacks one."""
         raw = self.raw(name)

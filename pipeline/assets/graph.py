@@ -85,6 +85,9 @@ class StoredAssets:
                 return values, True
             version = digest(versions)  # the same basis gives another value now, which what follows has to notice
         began = time.monotonic()
+        if step.group == "planning" and "feed" in self._values:  # which needs most memory, and none of the feed's text
+            for each in (self._values["feed"], self.run.agency_feed):
+                each.forget_tables()
         # With more threads, sums would be rounded differently on another number of cores.
         with threadpool_limits(1, "blas"):
             made = step.make(own, **upstream)

@@ -25,6 +25,7 @@ from engines.model.connections import (
 )
 from engines.model.tasks import Tasks
 
+SEARCH_SHARE = 0.8  # of the time limit; the rest is for reading and writing, and for a machine that is a little slow
 LIMITS_SHARE = 0.2  # of a day type's time, kept for the limits on a block's length and on standing spaces
 PENALTY_SHARES = (0.5, 0.2, 0)  # tried in turn, where full penalties would spend more money than today's blocks do
 UNPROVED = (
@@ -35,7 +36,7 @@ UNPROVED = (
 
 def solve(problem: BlockingProblem, *, time_limit: float) -> BlockingResult:
     """The best blocks found with the work of `time_limit` seconds, shared by all day types. Raises `NoFeasiblePlan`."""
-    return within(time_limit, lambda: _solve(problem, time_limit, thorough=True))
+    return within(time_limit, lambda: _solve(problem, SEARCH_SHARE * time_limit, thorough=True))
 
 
 def quick(problem: BlockingProblem) -> BlockingResult:
