@@ -72,12 +72,12 @@ def _swapped_at(plan: VehicleSchedule, cut: float, overtime_price: float) -> Veh
     day, shift, (block, first, last) = plan.day, plan.shift, plan.chains
     early, successor = day.departure + shift <= cut, plan.successor.copy()
     ends = np.flatnonzero(early & ((successor < 0) | ~early[successor]))
-    successor[ends] = -1
-    starts = np.setdiff1d(np.flatnonzero(~early), successor)
+    starts = np.setdiff1d(np.flatnonzero(~early), successor[~early])
     spare, group = allowance(plan) - plan.buses, _groups(plan, np.r_[starts, ends], cut)
     for number in np.unique(group[plan.overtime > 0] if plan.overtime.any() else group):
         before, after = ends[group[block[ends]] == number], starts[group[block[starts]] == number]
         layer, buses = plan.layer[first[group == number][0]], np.count_nonzero(group == number)
+        successor[before] = -1
         opens, closes = first[block[before]], last[block[after]]
         ending = day.end_cost(layer, day.destination[before]) + overtime_price * overtime(day, opens, before, shift)
         starting = day.start_cost(layer, day.origin[after]) + overtime_price * overtime(day, after, closes, shift)

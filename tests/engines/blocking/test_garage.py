@@ -12,6 +12,7 @@ import pytest
 from engines.blocking.check import faults
 from engines.blocking.exact import limits, search
 from engines.blocking.exact.late_buses import bound_with_late_buses
+from engines.blocking.exact.schedule import VehicleSchedule
 from engines.blocking.exact.solve import solve
 from engines.blocking.pricing import result_of
 from engines.blocking.solve import solve_blocks
@@ -259,3 +260,14 @@ def test_routes_interline_by_design_only_if_they_often_do():
     pairs = [("1", "2")] * 8 + [("1", "1")] * 8 + [("3", "3")] * 40 + [("3", "1")] * 2 + [("2", "3")] * 2
     links = pd.DataFrame(pairs, columns=["from_route", "to_route"]).assign(day_type="day", gap=300)
     assert through_routes(links).to_numpy().tolist() == [["1", "2"]]
+
+
+def test_shortening_one_types_blocks_leaves_the_other_types_whole(problem_of):
+    long_day = "a A A 300 360 large", "b A A 1000 1060 large"
+    short_days = [
+        f"{n}{half} A A {start} {start + 60} small" for n in range(3) for half, start in enumerate((400, 900))
+    ]
+    problem = problem_of(*long_day, *short_days)
+    day = replace(Tasks.of(problem), longest_block=10 * 3600)
+    plan = VehicleSchedule(day, np.array([1, -1, 3, -1, 5, -1, 7, -1]), np.array([0, 0, *[2] * 6]), np.zeros(8, int))
+    assert limits._swapped_at(plan, 700 * 60, day.penalty).buses.tolist() == [2, 0, 3]
