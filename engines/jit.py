@@ -32,6 +32,8 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 def _taking_turns(loop: Any) -> Any:
     """A process that finds another compiling the loop waits for it. Neither counts that against a time limit."""
+    if not hasattr(loop, "compile"):  # NUMBA_DISABLE_JIT leaves it as Python
+        return loop
     compile_or_load, lock = loop.compile, Path(loop.stats.cache_path, f"{loop.__name__}.lock")
 
     def in_turn(signature: Any) -> Any:
