@@ -24,6 +24,20 @@ def retimed_release(tmp_path_factory):
     return town.run(day=0)
 
 
+@pytest.fixture
+def evenload(capsys):
+    """Runs the command line, and gives its exit status and all that it printed."""
+    from pipeline.cli import main
+
+    def call(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main(list(map(str, arguments)))
+        return ended.value.code or 0, "".join(capsys.readouterr())
+
+    return call
+
+
 def pytest_collection_modifyitems(items):
     # The daemon's tests mostly wait. Started first, they do not leave one worker idle at the end.
     items.sort(key=lambda item: item.path.name != "test_services.py")

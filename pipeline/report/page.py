@@ -4,13 +4,13 @@ import json
 from importlib.resources import files
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from gtfs_io.findings import Finding
 from pipeline.report import summary
 from pipeline.report.chart_data import chart_data
 from pipeline.report.tables import Tables, long_date
+from pipeline.report.templates import templates_of
 
 STYLES = ("page", "charts", "print")
 SCRIPTS = (
@@ -33,13 +33,7 @@ SEVERITIES = ("error", "warning", "info")
 
 
 def render_page(tables: Tables) -> str:
-    templates = Environment(
-        loader=PackageLoader(__package__, "web"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = templates_of(__package__)
     templates.filters["number"] = "{:,.0f}".format
     content = tables.content
     gains, losses = summary.gains_and_losses(tables)

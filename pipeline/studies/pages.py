@@ -4,11 +4,11 @@ from importlib.resources import files
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from gtfs_io.feed.files import Feed
 from pipeline.report.tables import long_date
+from pipeline.report.templates import templates_of
 from pipeline.studies.answers import MINUS, signed, within_noise
 from pipeline.studies.charts import BarScale
 
@@ -22,13 +22,7 @@ _STYLES = (
 
 def render(template: str, feed: Feed, **shown: Any) -> bytes:
     """`feed` gives the agency's name."""
-    pages = Environment(
-        loader=PackageLoader(__package__, "web"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    pages = templates_of(__package__)
     pages.filters |= {"number": _number, "signed": signed, "date": long_date}
     pages.tests |= {"within": within_noise, "known": pd.notna}
     pages.globals["bar_scale"] = BarScale.around

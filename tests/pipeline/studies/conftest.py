@@ -1,6 +1,5 @@
 import pytest
 
-from pipeline.cli import main
 from tests.pipeline.unattended.conftest import Town
 
 RIDERS = {"A": 34, "B": 9}
@@ -15,16 +14,3 @@ def town(tmp_path_factory):
     fleet = '[[vehicles]]\nname = "standard"\navailable = 6\n[[vehicles]]\nname = "mini"\navailable = 0\n'
     town.config.write_text(f'gtfs = "feed.zip"\napc = ["counts"]\n{fleet}')
     return town
-
-
-@pytest.fixture
-def evenload(capsys):
-    """Runs the command line, and gives its exit status and all that it printed."""
-
-    def call(*arguments):
-        capsys.readouterr()
-        with pytest.raises(SystemExit) as ended:
-            main(list(map(str, arguments)))
-        return ended.value.code or 0, "".join(capsys.readouterr())
-
-    return call

@@ -22,7 +22,6 @@ import pytest
 from gtfs_io.feed.files import Feed, read_feed
 from gtfs_io.feed.schedule import read_schedule
 from gtfs_io.times import clock
-from pipeline.cli import main
 from pipeline.orchestration.running import run_job
 from pipeline.places import web
 from pipeline.settings.load import load_settings
@@ -135,19 +134,6 @@ def town(tmp_path):
 @pytest.fixture(scope="session")
 def make_town():
     return Town
-
-
-@pytest.fixture
-def evenload(capsys):
-    """Runs the command line, and gives its exit status and all that it printed."""
-
-    def call(*arguments):
-        capsys.readouterr()
-        with pytest.raises(SystemExit) as ended:
-            main(list(map(str, arguments)))
-        return ended.value.code or 0, "".join(capsys.readouterr())
-
-    return call
 
 
 class Site(http.server.ThreadingHTTPServer):
